@@ -1,0 +1,3 @@
+from nightbell.cli import main
+
+main()

@@ -1,0 +1,63 @@
+"""The `nightbell` command. Heavy libraries load inside the commands that need them."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from nightbell import __version__
+from nightbell.cli import calibrate, demo, logs, replay, running, source
+from nightbell.cli.common import HOME_VARIABLE, HomeOption, group
+from nightbell.errors import NightbellError
+from nightbell.text import printable
+
+app = group("A bedside brain-computer interface that rings the nurse call at any hour.")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"nightbell {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    home: HomeOption = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    if home:
+        os.environ[HOME_VARIABLE] = str(home)
+
+
+for command in (
+    demo.demo,
+    running.init,
+    running.run,
+    running.status,
+    running.mode,
+    replay.replay,
+    logs.logs,
+):
+    app.command()(command)
+app.add_typer(source.app, name="source")
+app.add_typer(calibrate.app, name="calibrate")
+
+
+def main() -> None:
+    # The arrays are small, and a pool of spinning threads would only take the relay's core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="nightbell")
+    except NightbellError as error:
+        print("\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        sys.exit(error.exit_code)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(
+            f"{place}{error.strerror or error}. Check the path, permissions and disk space.",
+            file=sys.stderr,
+        )
+        sys.exit(2)

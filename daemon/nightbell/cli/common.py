@@ -1,0 +1,116 @@
+"""Options and helpers that several commands share."""
+
+import math
+import os
+import pwd
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nightbell.errors import InputError
+from nightbell.text import printable
+
+if TYPE_CHECKING:
+    from nightbell.signals.recording import Recording
+    from nightbell.store.home import Home
+
+HOME_VARIABLE = "NIGHTBELL_HOME"
+
+HomeOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--home",
+        envvar=HOME_VARIABLE,
+        help="The folder with settings and data. Default: the installed service's.",
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+MarkerOption = Annotated[
+    list[str] | None,
+    typer.Option("--marker", metavar="OLD=NEW", help="Rename a file's marker, as in T1=move."),
+]
+
+
+def group(help_text: str) -> typer.Typer:
+    return typer.Typer(
+        help=help_text, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+
+
+def home_at(path: Path | None) -> "Home":
+    """The home, whether or not it exists yet."""
+    from nightbell.store.home import SERVICE_HOME, Home
+
+    return Home((path or SERVICE_HOME).expanduser().absolute())
+
+
+def existing_home(path: Path | None) -> "Home":
+    return home_at(path).require()
+
+
+def home_or_defaults(path: Path | None) -> "Home":
+    """For commands that store nothing: without any home, they use the shipped settings."""
+    home = home_at(path)
+    if path is None and not home.root.exists():
+        note("There is no home yet, so the shipped settings are used.")
+        return home
+    return home.require()
+
+
+def note(text: str) -> None:
+    """To standard error, so that it never gets into piped output."""
+    print(printable(text), file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(title: str, total: float, shown: bool = True) -> Iterator[Callable[[float], None]]:
+    """Yields a function that advances the bar. There is none unless a person is watching."""
+    if not (shown and sys.stdout.isatty()):
+        yield lambda _: None
+        return
+    from rich.progress import Progress
+
+    with Progress(transient=True) as progress:
+        yield partial(progress.advance, progress.add_task(title, total=total))
+
+
+def this_user() -> str:
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        return f"uid {os.getuid()}"
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not (math.isfinite(value) and value > 0):
+        raise typer.BadParameter("it must be a number above 0")
+    return value
+
+
+def parse_duration_s(text: str) -> float:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(s|m|min|h|d|w)", text.strip().lower())
+    if not match:
+        raise InputError(f"'{text}' is not a length of time. Write it as 90s, 20m, 2h or 7d.")
+    return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}[match[2][0]]
+
+
+def open_files(paths: list[Path], markers: list[str] | None) -> list["Recording"]:
+    from nightbell.sources.files import open_recording
+
+    renames = {}
+    for pair in markers or []:
+        old, _, new = pair.rpartition("=")
+        if not (old and new):
+            raise InputError(f"--marker {pair}: write it as OLD=NEW, as in T1=move.")
+        renames[old] = new.strip().lower()
+    recordings = [open_recording(path, renames) for path in paths]
+    for recording in recordings:
+        for notice in recording.notices:
+            note(f"{recording.name}: {notice}")
+    return recordings

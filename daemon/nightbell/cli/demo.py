@@ -1,0 +1,81 @@
+"""`nightbell demo`: the whole appliance, with a simulated person and an emulated relay board."""
+
+import subprocess
+import tempfile
+import time
+from datetime import time as clock_time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from nightbell.errors import NightbellError
+from nightbell.events import Record
+
+if TYPE_CHECKING:
+    from nightbell.service.sandbox import Sandbox
+
+SPEED = 40
+SCRIPT = "40:click,70:click,100:click,130:click,420:sleep,900:call"
+DURATION_S = 1060
+NIGHT_FALLS_S = 200
+
+
+def _calibrate(sandbox: "Sandbox") -> None:
+    from nightbell.sources.sim.sessions import cued_session, write_csv
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "simulated.csv"
+        write_csv(cued_session(seed=7), path)
+        sandbox.start("calibrate", "night", str(path)).wait()
+
+
+def _narrate(record: Record) -> str | None:
+    match record["event"]:
+        case "click":
+            return "click"
+        case "policy.changed":
+            return (
+                f"the clock strikes {record['ts'][11:16]}: policy {record['policy']}. "
+                "The person falls asleep, and later wakes and needs help."
+            )
+        case "sequence.event" if record["count"] > 3:
+            return f"move, rest: {record['count']} well-timed rebounds"
+        case "call.requested":
+            return f"CALL requested ({record['cause']})"
+        case "call.placed":
+            return "call placed"
+    return None
+
+
+def demo() -> None:
+    """Show a day, a night and a call, sped up, with a simulated person."""
+    from nightbell.service.client import Subscription
+    from nightbell.service.sandbox import Sandbox
+
+    print(f"Nightbell demo: a simulated person at {SPEED}× speed, and the real daemon.", flush=True)
+    placed = False
+    with Sandbox(
+        lambda data: print(f"{'':9}relay bytes: {data.hex(' ').upper()}", flush=True)
+    ) as box:
+        box.set_clock(clock_time(21, 58))
+        _calibrate(box)
+        box.start_daemon()
+        with Subscription(box.home) as events:
+            source = box.start(
+                *("source", "sim", "--script", SCRIPT),
+                *("--speed", str(SPEED), "--duration-s", str(DURATION_S)),
+                stderr=subprocess.DEVNULL,
+            )
+            print(f"{'':9}It is day. The person clicks by attempting a movement.", flush=True)
+            deadline_s = time.monotonic() + 120
+            while source.poll() is None and time.monotonic() < deadline_s:
+                if not (record := events.receive(0.2)):
+                    continue
+                if record["event"] == "stream.started":
+                    box.set_clock(clock_time(21, 59, 60 - NIGHT_FALLS_S // SPEED))
+                placed |= record["event"] == "call.placed"
+                if text := _narrate(record):
+                    at = f"{record['t_s']:5.0f} s" if "t_s" in record else ""
+                    print(f"{at:9}{text}", flush=True)
+    if not placed:
+        raise NightbellError("The demo ended without a call.")
+    print("The relay rang the nurse. To set up a real site, see the README.")

@@ -1,0 +1,108 @@
+"""`nightbell replay`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nightbell.cli.common import (
+    HomeOption,
+    JsonOption,
+    MarkerOption,
+    home_or_defaults,
+    open_files,
+    progress_bar,
+)
+from nightbell.errors import InputError
+from nightbell.events import Record
+from nightbell.text import printable
+
+if TYPE_CHECKING:
+    from nightbell.engine.settings import Config
+    from nightbell.research.replay import Part
+
+
+def _parts(
+    files: list[Path], markers: list[str] | None, config: "Config", policy: str | None
+) -> list["Part"]:
+    from nightbell.research.replay import Part, as_recorded, under_policy
+    from nightbell.store.playback import is_own, read_sidecar
+
+    paths = [
+        path
+        for given in files
+        for path in ((sorted(given.rglob("*.vhdr")) or [given]) if given.is_dir() else [given])
+    ]
+    parts = []
+    for index, recording in enumerate(open_files(paths, markers)):
+        path = paths[index]
+        sidecar = read_sidecar(path.with_suffix("")) if is_own(path) else None
+        if policy:
+            decoded_with = under_policy(config, policy)
+        elif sidecar and sidecar.context:
+            decoded_with = as_recorded(config, sidecar.context)
+        else:
+            raise InputError(f"{path} names no policy. Give one, as in --policy night.")
+        parts.append(Part(recording, decoded_with, sidecar.stream_id if sidecar else str(index)))
+    return parts
+
+
+def _tally_key(record: Record) -> str | None:
+    if record["event"] == "call.requested":
+        return "rings for faults" if record["cause"] == "fault" else "calls"
+    return {"click": "clicks", "escape": "escapes"}.get(record["event"])
+
+
+def _line(record: Record) -> str | None:
+    at = f"{record.get('t_s', 0):9.1f} s  " if "t_s" in record else " " * 13
+    match record["event"]:
+        case "call.requested":
+            return f"{at}CALL ({record['cause']})"
+        case "fault.raised":
+            return f"{at}fault: {record['message']}" + (
+                f" ({record['detail']})" if "detail" in record else ""
+            )
+        case "notice":
+            return f"{at}{record['message']}"
+        case "stream.started":
+            return f"{record['file']}: {record['kind']} at {record['rate_hz']:g} Hz"
+    return None
+
+
+def replay(
+    files: Annotated[list[Path], typer.Argument(help="Recordings, or folders of the daemon's.")],
+    policy: Annotated[
+        str | None, typer.Option(help="Default, for the daemon's recordings: as it was then.")
+    ] = None,
+    json: JsonOption = False,
+    marker: MarkerOption = None,
+    home: HomeOption = None,
+) -> None:
+    """Run recordings through the engine. Touches no relay and stores nothing.
+
+    Example: nightbell replay night.edf --policy night
+    """
+    from nightbell.research import replay as research
+    from nightbell.store.config import load_config
+    from nightbell.store.eventlog import to_json
+
+    config = load_config(home_or_defaults(home))
+    try:
+        policy = policy and config.policy_named(policy)
+    except ValueError as error:
+        raise InputError(f"--policy: {error}") from None
+    parts = _parts(files, marker, config, policy)
+    total_s = sum(part.recording.duration_s for part in parts)
+    tally: Counter[str | None] = Counter()
+    with progress_bar("Replaying", total_s, shown=not json) as advance:
+        for record in research.replay(parts, advance):
+            tally[_tally_key(record)] += 1
+            if json:
+                print(to_json(record))
+            elif line := _line(record):
+                print(printable(line))
+    if not json:
+        print(f"In {total_s / 3600:.2f} h of signal:")
+        for name in ("calls", "clicks", "escapes", "rings for faults"):
+            print(f"  {name:17}{tally[name]:6}  {tally[name] * 3600 / total_s:7.1f} an hour")

@@ -1,0 +1,79 @@
+"""Making a home, running its daemon, and asking how it is."""
+
+from datetime import datetime
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import typer
+
+from nightbell.cli.common import HomeOption, JsonOption, existing_home, home_at
+from nightbell.text import printable
+
+
+def init(home: HomeOption = None) -> None:
+    """Write a new home with the shipped policies. Never overwrites."""
+    place = home_at(home)
+    written = place.create()
+    for path in written:
+        print(f"Wrote {path}")
+    if place.settings in written:
+        print(f"Next: set the relay's port in {place.settings.name}, then `nightbell run`.")
+    elif not written:
+        print(f"{place.root} is complete already. Nothing was changed.")
+
+
+def run(home: HomeOption = None) -> None:
+    """Run the daemon in the foreground."""
+    from nightbell.service.daemon import Daemon
+    from nightbell.service.lock import exclusive
+
+    place = existing_home(home)
+    with exclusive(place, wait_s=1):
+        Daemon(place).run()
+
+
+def status(home: HomeOption = None, json: JsonOption = False) -> None:
+    """Say whether the person can call. Exits 1 if no daemon answers."""
+    from nightbell.service.client import Client
+
+    now = Client(home_at(home)).status()
+    if json:
+        print(now.model_dump_json())
+        return
+    switch = datetime.fromtimestamp(now.next_switch_unix_s, ZoneInfo(now.timezone))
+    stream = now.stream
+    calibrations = [
+        f"{k} {c.number} ({c.age_s / 86_400:.0f} days old)" for k, c in now.calibrations.items()
+    ]
+    lines = [
+        f"The person can call: {', or '.join(now.how_to_call)}."
+        if now.can_call
+        else "THE PERSON CANNOT CALL.",
+        f"Policy       {now.policy}{' (set by hand)' * now.overridden}, "
+        f"then {now.next_policy} at {switch:%H:%M}",
+        f"Signal       {stream.kind}, {len(stream.channels)} channel(s) at {stream.rate_hz:g} Hz"
+        if stream
+        else "Signal       none",
+        f"Relay        {now.relay}",
+        f"Calibration  {', '.join(calibrations) or 'none: decoders work from defaults'}",
+        *(f"Call         {call.cause}: {call.state}" for call in now.calls),
+    ]
+    if now.silenced_for_s:
+        lines.append(f"Silence      faults do not ring for {now.silenced_for_s / 60:.0f} more min")
+    for fault in now.faults:
+        lines.append(f"Fault        {fault.message}. {fault.next_step}")
+        lines += [f"             {fault.detail}"] * bool(fault.detail)
+    print("\n".join(map(printable, lines)))
+
+
+def mode(
+    name: Annotated[str, typer.Argument(help="A policy's name, or auto.")], home: HomeOption = None
+) -> None:
+    """Override the schedule until its next change, or return to it with `auto`."""
+    from nightbell.service.client import Client
+
+    client = Client(home_at(home))
+    client.set_mode(None if name.lower() == "auto" else name)
+    now = client.status()
+    switch = datetime.fromtimestamp(now.next_switch_unix_s, ZoneInfo(now.timezone))
+    print(f"Policy {now.policy} is in force until {switch:%H:%M}.")

@@ -1,0 +1,88 @@
+"""`nightbell source`: publishing an amplifier."""
+
+from collections.abc import Iterable
+from itertools import takewhile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nightbell.cli.common import (
+    HomeOption,
+    MarkerOption,
+    group,
+    home_or_defaults,
+    note,
+    open_files,
+    positive,
+)
+from nightbell.errors import InputError
+
+if TYPE_CHECKING:
+    from nightbell.signals.block import Block
+
+app = group("Publish an amplifier on the home's endpoint.")
+Speed = Annotated[float, typer.Option(callback=positive, help="Times faster than real time.")]
+WAIT_FOR_DAEMON_S = 10
+
+
+def _play(home: Path | None, blocks: Iterable["Block"], speed: float) -> None:
+    from nightbell.sources.publisher import Publisher
+    from nightbell.store.config import usable_settings
+
+    endpoint = usable_settings(home_or_defaults(home)).amplifier.endpoint
+    with Publisher(endpoint) as publisher:
+        note(f"Publishing on {endpoint}.")
+        if not publisher.wait_for_subscriber(WAIT_FOR_DAEMON_S):
+            note("No daemon is listening yet. Playing all the same.")
+        publisher.play(blocks, speed)
+
+
+@app.command()
+def file(
+    path: Annotated[Path, typer.Argument(metavar="FILE")],
+    speed: Speed = 1,
+    marker: MarkerOption = None,
+    home: HomeOption = None,
+) -> None:
+    """Play a recording once."""
+    from nightbell.sources.publisher import BLOCK_S
+
+    (recording,) = open_files([path], marker)
+    if recording.stream.kind == "features":
+        raise InputError(f"{path} holds features. Play the raw recording, or use `replay`.")
+    _play(home, recording.blocks(BLOCK_S * speed), speed)
+
+
+@app.command()
+def sim(
+    script: Annotated[
+        str,
+        typer.Option(
+            help="What the person does, and when: SECONDS:ACTION,... "
+            "Actions: click, escape, call, sleep, wake, unplug, plug."
+        ),
+    ] = "",
+    seed: Annotated[int, typer.Option(help="The same seed gives the same signal.")] = 1,
+    clarity: Annotated[float, typer.Option(min=0, max=3, help="1 is a clear signal.")] = 1,
+    breaths_per_min: Annotated[float, typer.Option(min=6, max=30)] = 15,
+    duration_s: Annotated[
+        float | None, typer.Option(callback=positive, help="Stop after this much signal.")
+    ] = None,
+    speed: Speed = 1,
+    home: HomeOption = None,
+) -> None:
+    """A simulated person with an implant.
+
+    Example: nightbell source sim --script 20:click,60:sleep,600:call --speed 20
+    """
+    from nightbell.signals.frame import frames_in
+    from nightbell.sources.publisher import BLOCK_S
+    from nightbell.sources.sim.implant import Implant, simulate
+    from nightbell.sources.sim.person import Person, parse_script
+
+    person = Person(seed, parse_script(script), breaths_per_min)
+    blocks = simulate(person, Implant(seed, clarity), min(frames_in(BLOCK_S * speed), 10_000))
+    if duration_s:
+        blocks = takewhile(lambda b: b.first_sample / b.stream.rate_hz < duration_s, blocks)
+    _play(home, blocks, speed)

@@ -1,0 +1,30 @@
+"""A slow, outlier-proof estimate of a signal's resting level and spread."""
+
+from collections import deque
+from math import nan
+
+import numpy as np
+
+from nightbell.signals.frame import frames_in
+
+WARM_UP_FRAMES = frames_in(4)
+UPDATE_FRAMES = frames_in(4)
+
+
+class Baseline:
+    def __init__(self, memory_s: float) -> None:
+        self.level = nan
+        self.sd = nan
+        self._values: deque[float] = deque(maxlen=frames_in(memory_s))
+        self._due = WARM_UP_FRAMES
+
+    def add(self, value: float) -> None:
+        self._values.append(value)
+        self._due -= 1
+        if self._due:
+            return
+        self._due = UPDATE_FRAMES
+        ordered = np.sort(np.fromiter(self._values, float))
+        self.level = float(ordered[len(ordered) // 2])
+        # From the lower half alone, which the person's own movements never reach.
+        self.sd = self.level - float(ordered[round(0.16 * len(ordered))])

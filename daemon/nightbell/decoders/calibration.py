@@ -1,0 +1,26 @@
+"""A calibration as it is stored: plain, versioned data."""
+
+from typing import Literal
+
+from nightbell.model import Model
+from nightbell.signals.readout import Readout
+
+CalibrationKind = Literal["night"]
+
+
+class Fit(Model):
+    """What a calibration found."""
+
+    kind: CalibrationKind
+    readout: Readout
+    summary: tuple[str, ...]
+    """The result in plain words."""
+    figures: dict[str, float | str]
+
+
+class Calibration(Fit):
+    version: Literal[1] = 1
+    number: int
+    made_at: str
+    made_by: str
+    files: tuple[str, ...]

@@ -1,0 +1,130 @@
+"""Open calls, from request to completion. They say what the relay should be doing."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import Literal, NamedTuple
+
+from nightbell.engine.settings import CallSettings, Contact
+from nightbell.events import (
+    CallAcknowledged,
+    CallCompleted,
+    CallFailed,
+    CallPlaced,
+    CallResumed,
+    Cause,
+    Event,
+)
+from nightbell.model import Model
+
+
+class Demand(NamedTuple):
+    """One activation of a contact. The relay meets it, and keeps trying, until it is withdrawn."""
+
+    owner: str
+    ring: int
+    contact: Contact
+    duration_s: float = inf
+
+
+class Report(NamedTuple):
+    """What became of a demand."""
+
+    demand: Demand
+    outcome: Literal["confirmed", "unconfirmed", "failed", "ended"]
+    detail: str = ""
+
+
+class SavedCall(Model):
+    call_id: str
+    cause: Cause
+    rings_done: int
+
+
+@dataclass
+class Call:
+    call_id: str
+    cause: Cause
+    rings_done: int = 0
+    due_s: float = -inf
+    placed: bool = False
+    """Whether the present ring has reached the relay."""
+    acknowledged: bool = False
+
+
+class Calls:
+    def __init__(self, settings: CallSettings) -> None:
+        self.settings = settings
+        self.open: dict[str, Call] = {}
+
+    def request(self, call_id: str, cause: Cause) -> None:
+        self.open[call_id] = Call(call_id, cause)
+
+    def saved(self) -> tuple[SavedCall, ...]:
+        return tuple(
+            SavedCall(call_id=call.call_id, cause=call.cause, rings_done=call.rings_done)
+            for call in self.open.values()
+        )
+
+    def resume(self, saved: SavedCall, now_s: float) -> Event:
+        """A ring that had not ended is placed again. One that had is only repeated."""
+        due_s = now_s + self.settings.repeat_after_s if saved.rings_done else -inf
+        self.open[saved.call_id] = Call(saved.call_id, saved.cause, saved.rings_done, due_s)
+        return CallResumed(call_id=saved.call_id, cause=saved.cause)
+
+    def demands(self, now_s: float, fault_contact: Contact) -> list[Demand]:
+        duration_s = self.settings.pulse_s if self.settings.mode == "pulse" else inf
+        return [
+            Demand(
+                call.call_id,
+                call.rings_done + 1,
+                fault_contact if call.cause == "fault" else "call",
+                duration_s,
+            )
+            for call in self.open.values()
+            if call.due_s <= now_s
+        ]
+
+    def take(self, report: Report, now_s: float) -> list[Event]:
+        call = self.open.get(report.demand.owner)
+        if call is None or report.demand.ring != call.rings_done + 1:
+            return []
+        if report.outcome == "failed":
+            call.placed = False
+            return [CallFailed(call_id=call.call_id, cause=call.cause, detail=report.detail)]
+        if report.outcome != "ended":
+            call.placed = True
+            confirmed, ring = report.outcome == "confirmed", report.demand.ring
+            return [
+                CallPlaced(call_id=call.call_id, cause=call.cause, confirmed=confirmed, ring=ring)
+            ]
+        call.rings_done += 1
+        call.placed, call.due_s = False, now_s + self.settings.repeat_after_s
+        # Faults ring again on their own clock, and nobody has to answer a test.
+        repeats = 0 if call.cause in ("fault", "test") else self.settings.repeats
+        return [self._complete(call)] if call.acknowledged or call.rings_done > repeats else []
+
+    def acknowledge(self, user: str) -> list[Event]:
+        """A call that has never rung cannot have been heard, so it stays."""
+        events: list[Event] = []
+        for call in list(self.open.values()):
+            if (call.placed or call.rings_done) and not call.acknowledged:
+                call.acknowledged = True
+                events.append(CallAcknowledged(call_id=call.call_id, user=user))
+                if not self._mid_pulse(call):
+                    events.append(self._complete(call))
+        return events
+
+    def withdraw_fault_calls(self, unplaced_too: bool) -> list[Event]:
+        return [
+            self._complete(call)
+            for call in list(self.open.values())
+            if call.cause == "fault" and (call.placed or unplaced_too) and not self._mid_pulse(call)
+        ]
+
+    def _mid_pulse(self, call: Call) -> bool:
+        """A pulse is never cut short: the ward might not latch it."""
+        return call.placed and self.settings.mode == "pulse"
+
+    def _complete(self, call: Call) -> Event:
+        del self.open[call.call_id]
+        return CallCompleted(call_id=call.call_id)

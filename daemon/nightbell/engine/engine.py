@@ -1,0 +1,209 @@
+"""The engine: blocks, commands and the time go in; events and demands on the relay come out."""
+
+from dataclasses import replace
+from itertools import count
+from math import inf
+
+from nightbell.engine import faults
+from nightbell.engine.calls import Calls, Demand, Report
+from nightbell.engine.faults import FAULTS, Alarm
+from nightbell.engine.pipeline import Pipeline
+from nightbell.engine.policy import Policy
+from nightbell.engine.schedule import Schedule
+from nightbell.engine.settings import Config, Contact
+from nightbell.engine.state import Now, Override, Period, State
+from nightbell.events import (
+    CalibrationChanged,
+    CallRequested,
+    Event,
+    PolicyChanged,
+    SilenceChanged,
+)
+from nightbell.signals.block import Block
+
+NO_SIGNAL_S = 1.5
+BAD_MESSAGE_FAULT_S = 10
+SUPERVISION = Demand("supervision", 0, "supervision")
+
+
+class Engine:
+    def __init__(self, config: Config, now: Now, state: State, run_id: str = "") -> None:
+        """`run_id` starts every call's id, so that ids differ from one run to the next."""
+        self.config = config
+        self.schedule = Schedule(config.settings.schedule, config.settings.zone)
+        self.calls = Calls(config.settings.call)
+        self.override = state.override
+        self.bad_messages = 0
+        self.has_signal = False
+        self._now = now
+        self._call_ids = (f"{run_id}{number}" for number in count(1))
+        self._alarm = Alarm()
+        self._faults: dict[str, str] = {}
+        self._block_s = now.steady_s
+        self._bad_message_s = -inf
+        self._silence: Period | None = None
+        self._silence_ends_s = -inf
+        if state.silence and state.silence.covers(now.unix_s):
+            self._silence = state.silence
+            self._silence_ends_s = now.steady_s + state.silence.until_unix_s - now.unix_s
+
+        self.policy = self._policy_now()
+        self.pipeline = Pipeline(config, self._rules())
+        self._events: list[Event] = [self._policy_changed()]
+        self._events += [self.calls.resume(call, now.steady_s) for call in state.calls]
+
+    # What comes out
+
+    def emit(self, event: Event) -> None:
+        """Put an event from outside in its place among the engine's own."""
+        self._events.append(event)
+
+    def drain(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def demands(self) -> list[Demand]:
+        wired = self.config.settings.relay.contacts
+        fault_contact: Contact = "fault" if "fault" in wired else "call"
+        demands = self.calls.demands(self._now.steady_s, fault_contact)
+        if "supervision" in wired and not self._alarm.overdue:
+            demands.append(SUPERVISION)
+        return demands
+
+    def state(self) -> State:
+        return State(calls=self.calls.saved(), override=self.override, silence=self._silence)
+
+    @property
+    def faults(self) -> dict[str, str]:
+        return self._faults | self.pipeline.faults
+
+    @property
+    def silenced_for_s(self) -> float:
+        return max(0.0, self._silence_ends_s - self._now.steady_s)
+
+    # What goes in
+
+    def tick(self, now: Now) -> None:
+        """Call several times a second. Other inputs count as given at the newest tick."""
+        self._now = now
+        if (policy := self._policy_now()) != self.policy:
+            self.policy = policy
+            self.pipeline.configure(self.config, self._rules())
+            self._events.append(self._policy_changed())
+        if now.steady_s - self._block_s > NO_SIGNAL_S:
+            self.has_signal = False
+            self.set_fault("no_signal", "")
+        if now.steady_s - self._bad_message_s > BAD_MESSAGE_FAULT_S:
+            self.set_fault("bad_messages", None)
+        if self._silence and not self.silenced_for_s:
+            self.silence(0)
+        self._ring_for_faults()
+
+    def feed(self, block: Block, arrived_s: float) -> None:
+        self._block_s, self.has_signal = arrived_s, True
+        self.set_fault("no_signal", None)
+        for event in self.pipeline.feed(block):
+            if isinstance(event, CallRequested):
+                self.request_call(event)
+            else:
+                self._events.append(event)
+
+    def reject_message(self, reason: str) -> None:
+        self.bad_messages += 1
+        self._bad_message_s = self._now.steady_s
+        self.set_fault("bad_messages", reason)
+
+    def set_fault(self, name: str, detail: str | None) -> None:
+        """Raise a fault that was seen outside the engine, or clear it with None."""
+        before = dict(self._faults)
+        if detail is None:
+            self._faults.pop(name, None)
+        else:
+            self._faults[name] = detail
+        self._events += faults.changes(before, self._faults)
+        if name == "clock_implausible" and before.keys() != self._faults.keys():
+            self.pipeline.configure(self.config, self._rules())
+
+    def take_report(self, report: Report) -> None:
+        self._events += self.calls.take(report, self._now.steady_s)
+
+    def configure(self, config: Config) -> None:
+        before, self.config = self.config, config
+        self.schedule = Schedule(config.settings.schedule, config.settings.zone)
+        self.calls.settings = config.settings.call
+        for kind in {**before.calibrations, **config.calibrations}:
+            if (calibration := config.calibrations.get(kind)) != before.calibrations.get(kind):
+                number = calibration.number if calibration else 0
+                self._events.append(CalibrationChanged(kind=kind, number=number))
+        name, self.policy = self.policy, self._policy_now()
+        if name != self.policy or before.policies[name] != config.policies[name]:
+            self._events.append(PolicyChanged(policy=self.policy, reason="edit"))
+        self.pipeline.configure(config, self._rules())
+
+    def set_mode(self, policy: str | None) -> None:
+        """Override the schedule until its next change, or return to it with None."""
+        self.override = None
+        if policy:
+            self.override = Override(
+                policy=self.config.policy_named(policy),
+                since_unix_s=self._now.unix_s,
+                until_unix_s=self.schedule.slot_at(self._now.unix_s).until_unix_s,
+            )
+        self.tick(self._now)
+
+    def request_call(self, request: CallRequested) -> str:
+        call_id = next(self._call_ids)
+        self.calls.request(call_id, request.cause)
+        self._events.append(replace(request, call_id=call_id))
+        return call_id
+
+    def acknowledge(self, user: str) -> int:
+        """Returns how many calls that answered."""
+        before = sum(not call.acknowledged for call in self.calls.open.values())
+        self._events += self.calls.acknowledge(user)
+        return before - sum(not call.acknowledged for call in self.calls.open.values())
+
+    def silence(self, duration_s: float) -> None:
+        """Keep faults from ringing for a while. The person's own calls always ring."""
+        longest_s = self.config.settings.faults.longest_silence_s
+        if not 0 <= duration_s <= longest_s:
+            raise ValueError(
+                f"a silence lasts at most {longest_s / 60:g} minutes (faults.longest_silence_s)"
+            )
+        now = self._now
+        period = Period(since_unix_s=now.unix_s, until_unix_s=now.unix_s + duration_s)
+        self._silence = period if duration_s else None
+        self._silence_ends_s = now.steady_s + duration_s
+        self._events.append(SilenceChanged(duration_s=duration_s))
+
+    # Decisions
+
+    def _policy_now(self) -> str:
+        override, unix_s = self.override, self._now.unix_s
+        if override and override.covers(unix_s) and override.policy in self.config.policies:
+            return override.policy
+        self.override = None
+        return self.schedule.slot_at(unix_s).policy
+
+    def _rules(self) -> Policy:
+        """The policy in force. When the clock cannot be trusted, it may be night at any hour."""
+        policy = self.config.policies[self.policy]
+        if "clock_implausible" in self._faults and not policy.calls_at_night:
+            for _, name in self.schedule.entries:
+                if self.config.policies[name].calls_at_night:
+                    return policy.with_night_call_of(self.config.policies[name])
+        return policy
+
+    def _policy_changed(self) -> Event:
+        return PolicyChanged(policy=self.policy, reason="override" if self.override else "schedule")
+
+    def _ring_for_faults(self) -> None:
+        ringing = [name for name in self.faults if FAULTS[name].rings]
+        silenced = self._silence is not None
+        due = self._alarm.rings(
+            bool(ringing), silenced, self._now.steady_s, self.config.settings.faults
+        )
+        if silenced or not ringing:
+            self._events += self.calls.withdraw_fault_calls(unplaced_too=silenced)
+        elif due and not any(call.cause == "fault" for call in self.calls.open.values()):
+            self.request_call(CallRequested(cause="fault", detail=", ".join(ringing)))

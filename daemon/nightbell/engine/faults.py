@@ -1,0 +1,130 @@
+"""The one table of faults, and the board that decides when they ring."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import NamedTuple
+
+from nightbell.engine.settings import FaultSettings
+from nightbell.events import Event, FaultCleared, FaultRaised
+
+
+class Fault(NamedTuple):
+    message: str
+    next_step: str
+    rings: bool
+    """True when the fault leaves the person unable to call."""
+
+
+_STAY = "Stay with the person. "
+FAULTS = {
+    "no_signal": Fault(
+        "No signal from the amplifier",
+        _STAY + "Check the amplifier's power and cable.",
+        rings=True,
+    ),
+    "signal_patchy": Fault(
+        "Much of the signal is being lost",
+        _STAY + "Check the amplifier's cable or antenna.",
+        rings=True,
+    ),
+    "signal_flat": Fault(
+        "The signal is flat", _STAY + "Check the electrodes and their plugs.", rings=True
+    ),
+    "signal_railed": Fault(
+        "The signal is stuck at the amplifier's limit",
+        _STAY + "Look for a loose electrode or reference.",
+        rings=True,
+    ),
+    "signal_frozen": Fault(
+        "The amplifier keeps repeating old data",
+        _STAY + "Check its battery and restart it.",
+        rings=True,
+    ),
+    "signal_invalid": Fault(
+        "The amplifier sends impossible numbers", _STAY + "Restart the amplifier.", rings=True
+    ),
+    "signal_unsuitable": Fault(
+        "The stream lacks the chosen channels or band",
+        _STAY + "Ask a technician to check the amplifier.",
+        rings=True,
+    ),
+    "calibration_misfit": Fault(
+        "The signal no longer fits the calibration",
+        _STAY + "Check the electrodes, then calibrate again.",
+        rings=True,
+    ),
+    "decoder_failed": Fault(
+        "A decoder has stopped deciding", _STAY + "Call a technician.", rings=True
+    ),
+    "relay_lost": Fault(
+        "The relay board cannot be reached", _STAY + "Check the relay's USB cable.", rings=True
+    ),
+    "relay_unconfirmed": Fault(
+        "The relay board does not confirm commands",
+        _STAY + "Check the relay's power and cable.",
+        rings=True,
+    ),
+    "signal_gap": Fault(
+        "Some samples were lost", "If it keeps happening, check the cable or antenna.", rings=False
+    ),
+    "bad_messages": Fault(
+        "The source sends unreadable messages", "Tell a technician. They are dropped.", rings=False
+    ),
+    "disk_low": Fault(
+        "The disk is nearly full", "Tell a technician. Calls still work.", rings=False
+    ),
+    "disk_unwritable": Fault(
+        "Records cannot be written", "Tell a technician. Calls still work.", rings=False
+    ),
+    "clock_implausible": Fault(
+        "The computer's clock is wrong",
+        "Tell a technician. The night call stays armed at all hours.",
+        rings=False,
+    ),
+    "settings_broken": Fault(
+        "A settings file is broken",
+        "Tell a technician. The last good settings are in use.",
+        rings=False,
+    ),
+}
+
+
+def raised(name: str, detail: str = "", t_s: float | None = None) -> FaultRaised:
+    return FaultRaised(fault=name, detail=detail or None, t_s=t_s, **FAULTS[name]._asdict())
+
+
+def changes(
+    before: Mapping[str, str], after: Mapping[str, str], t_s: float | None = None
+) -> list[Event]:
+    """The events that lead from one set of faults (name: detail) to another."""
+    new: list[Event] = [raised(name, after[name], t_s) for name in after if name not in before]
+    return new + [FaultCleared(fault=name, t_s=t_s) for name in before if name not in after]
+
+
+class Alarm:
+    """Times how long the person has been unable to call, and says when to ring."""
+
+    def __init__(self) -> None:
+        self.overdue = False
+        """Unable to call for longer than allowed, and not silenced."""
+        self._unable_s = 0.0
+        self._was_unable = False
+        self._checked_s: float | None = None
+        self._rang_s = -inf
+
+    def rings(self, unable: bool, silenced: bool, now_s: float, settings: FaultSettings) -> bool:
+        elapsed_s = now_s - (now_s if self._checked_s is None else self._checked_s)
+        # Good spells pay the time back only slowly, so that a fault which comes and goes rings too.
+        self._unable_s += elapsed_s if self._was_unable else -elapsed_s / 2
+        self._unable_s = min(max(self._unable_s, 0), settings.ring_after_s)
+        self._checked_s, self._was_unable = now_s, unable
+        if not unable and self.overdue:  # A carer was told, and it is mended.
+            self._unable_s = 0
+
+        self.overdue = unable and not silenced and self._unable_s >= settings.ring_after_s
+        if not self.overdue:
+            self._rang_s = -inf
+        elif now_s - self._rang_s >= settings.ring_again_s:
+            self._rang_s = now_s
+            return True
+        return False

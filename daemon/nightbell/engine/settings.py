@@ -1,0 +1,175 @@
+"""The site's settings (`nightbell.toml`), and everything that the engine is configured with."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+import tzlocal
+from pydantic import Field, field_validator, model_validator
+
+from nightbell.decoders.calibration import Calibration
+from nightbell.engine.policy import Policy
+from nightbell.engine.schedule import parse_clock
+from nightbell.model import Model, nearest
+from nightbell.signals.default_bands import SignalSettings
+
+Contact = Literal["call", "fault", "supervision", "switch"]
+
+
+def system_timezone() -> str:
+    try:
+        return ZoneInfo(tzlocal.get_localzone_name() or "UTC").key
+    except (LookupError, ValueError, OSError):
+        return "UTC"
+
+
+class AmplifierSettings(Model):
+    """Where the signal comes from."""
+
+    endpoint: str = "tcp://127.0.0.1:5590"
+    """The source binds a PUB socket here, and the daemon connects to it."""
+
+    @field_validator("endpoint")
+    @classmethod
+    def _is_endpoint(cls, endpoint: str) -> str:
+        tcp = re.fullmatch(r"tcp://[A-Za-z0-9][\w.-]*:(\d{1,5})", endpoint.strip(), re.ASCII)
+        if not ((tcp and 0 < int(tcp[1]) < 65536) or re.fullmatch(r"ipc://\S{1,100}", endpoint)):
+            raise ValueError(f"'{endpoint}' should look like tcp://127.0.0.1:5590 or ipc:///path")
+        return endpoint.strip()
+
+
+class RelaySettings(Model):
+    """The relay board, and what each of its channels is wired to. Channels count from 1."""
+
+    driver: Literal["lcus", "kmtronic", "numato", "modbus", "virtual"] = "lcus"
+    """The kind of board. `virtual` rings nobody."""
+    port: str = Field(default="/dev/ttyUSB0", min_length=1)
+    """The serial port. A link under /dev/serial/by-path/ survives replugging."""
+    baud: int = Field(default=9600, ge=1200, le=256_000)
+    """The port's speed."""
+    channels: int = Field(default=2, ge=1, le=8)
+    """How many relays the board has. It decides how a `kmtronic` is read back."""
+    unit: int = Field(default=1, ge=1, le=247)
+    """The address of a `modbus` board."""
+    call_channel: int = Field(default=1, ge=1, le=8)
+    """The relay that is wired to the nurse call."""
+    fault_channel: int | None = Field(default=None, ge=1, le=8)
+    """A relay for faults alone. Without one, faults ring the nurse call."""
+    supervision_channel: int | None = Field(default=None, ge=1, le=8)
+    """A relay that is held on while all is well."""
+    ack_input: int | None = Field(default=None, ge=1, le=8)
+    """An input of a `numato` or `modbus` board that acknowledges calls."""
+    normally: Literal["open", "closed"] = "open"
+    """`open`: the relay is switched on to ring. `closed`: it is held on, and dropped to ring."""
+
+    @property
+    def contacts(self) -> dict[Contact, int]:
+        wired: dict[Contact, int | None] = {
+            "call": self.call_channel,
+            "fault": self.fault_channel,
+            "supervision": self.supervision_channel,
+        }
+        return {contact: channel for contact, channel in wired.items() if channel}
+
+    @model_validator(mode="after")
+    def _wiring_is_possible(self) -> Self:
+        if len(set(self.contacts.values())) < len(self.contacts):
+            raise ValueError("two contacts share a relay; give each *_channel its own number")
+        if self.ack_input and self.driver not in ("numato", "modbus"):
+            raise ValueError(f"a {self.driver} board has no input; remove ack_input")
+        if self.driver == "kmtronic" and max(self.contacts.values()) > self.channels:
+            raise ValueError("set `channels` to the number of relays on the board")
+        return self
+
+
+class CallSettings(Model):
+    """How the relay rings."""
+
+    mode: Literal["pulse", "hold"] = "pulse"
+    """`pulse`: the ward's system latches it. `hold`: the contact stays until acknowledged."""
+    pulse_s: float = Field(default=1, ge=0.1, le=60)
+    """The length of a pulse."""
+    repeats: int = Field(default=0, ge=0, le=20)
+    """Further pulses while nobody acknowledges."""
+    repeat_after_s: float = Field(default=60, ge=1, le=3600)
+    """The pause before each repeat."""
+
+
+class FaultSettings(Model):
+    """When a fault rings."""
+
+    ring_after_s: float = Field(default=60, ge=0, le=3600)
+    """How long the person may be unable to call before the relay rings."""
+    ring_again_s: float = Field(default=300, ge=1, le=3600)
+    """How often it rings again while that lasts."""
+    longest_silence_s: float = Field(default=7200, ge=60, le=43_200)
+    """The longest silence that a carer may set."""
+
+
+class RecordingSettings(Model):
+    """What is kept on disk. The event log and the 5 Hz features are always kept."""
+
+    raw_limit_mb: float = Field(default=20_000, ge=0)
+    """The space that raw signal may take. 0 records none."""
+    min_free_mb: float = Field(default=500, ge=0)
+    """With less free space than this, a fault is raised and raw recording pauses."""
+
+
+class Settings(Model):
+    version: Literal[1] = 1
+    """The version of this file's format."""
+    timezone: str = Field(default_factory=system_timezone)
+    """The schedule's time zone, such as Europe/Amsterdam."""
+    amplifier: AmplifierSettings = AmplifierSettings()
+    signal: SignalSettings = SignalSettings()
+    relay: RelaySettings = RelaySettings()
+    call: CallSettings = CallSettings()
+    faults: FaultSettings = FaultSettings()
+    recording: RecordingSettings = RecordingSettings()
+    schedule: dict[str, str] = Field(default={"08:00": "day", "22:00": "night"}, min_length=1)
+    """Local time = policy."""
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name.strip()).key
+        except (LookupError, ValueError, OSError):
+            zones = {zone.lower(): zone for zone in available_timezones()}
+        if known := zones.get(name.strip().lower()):
+            return known
+        raise ValueError(f"no zone '{name}'; the nearest is '{zones[nearest(name, list(zones))]}'")
+
+    @field_validator("schedule")
+    @classmethod
+    def _is_schedule(cls, entries: dict[str, str]) -> dict[str, str]:
+        tidy: dict[str, str] = {}
+        for text, policy in entries.items():
+            clock = parse_clock(text)
+            key = clock.isoformat("seconds" if clock.second else "minutes")
+            if key in tidy:
+                raise ValueError(f"{key} is given twice; remove one")
+            tidy[key] = policy.strip().lower()
+        return dict(sorted(tidy.items()))
+
+
+@dataclass(frozen=True)
+class Config:
+    settings: Settings
+    policies: Mapping[str, Policy]
+    calibrations: Mapping[str, Calibration] = field(default_factory=dict)
+
+    def policy_named(self, name: str) -> str:
+        """The policy's proper name."""
+        if name.lower() not in self.policies:
+            raise ValueError(
+                f"there is no policy '{name}'; the nearest is "
+                f"'{nearest(name, list(self.policies))}' (all: {', '.join(self.policies)})"
+            )
+        return name.lower()

@@ -1,0 +1,33 @@
+"""The time as the engine is told it, and the little that must outlive a restart."""
+
+from typing import Literal, NamedTuple
+
+from nightbell.engine.calls import SavedCall
+from nightbell.model import Model
+
+
+class Now(NamedTuple):
+    unix_s: float
+    """The wall clock, which may step. Only the schedule follows it."""
+    steady_s: float
+    """A clock that never steps, for every duration."""
+
+
+class Period(Model):
+    since_unix_s: float
+    until_unix_s: float
+
+    def covers(self, unix_s: float) -> bool:
+        # A clock that is nudged back a little must not end what was only just set.
+        return self.since_unix_s - 60 <= unix_s < self.until_unix_s
+
+
+class Override(Period):
+    policy: str
+
+
+class State(Model):
+    version: Literal[1] = 1
+    calls: tuple[SavedCall, ...] = ()
+    override: Override | None = None
+    silence: Period | None = None

@@ -1,0 +1,172 @@
+"""Every event that Nightbell logs or publishes. The docstrings are the reference."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, ClassVar, Literal, dataclass_transform
+
+FORMAT_VERSION = 1
+
+Level = Literal["info", "warning", "error"]
+Cause = Literal["sequence", "rhythm", "escape", "answer", "fault", "test"]
+Record = dict[str, Any]
+"""An event as it is stored: one JSON object."""
+
+EVENT_TYPES: dict[str, type["Event"]] = {}
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
+class Event:
+    name: ClassVar[str]
+    level: ClassVar[Level]
+
+    def __init_subclass__(cls, name: str, level: Level = "info") -> None:
+        cls.name, cls.level = name, level
+        EVENT_TYPES[name] = dataclass(frozen=True, kw_only=True)(cls)
+
+    def record(self, unix_s: float) -> Record:
+        ts = datetime.fromtimestamp(unix_s, UTC).isoformat(timespec="milliseconds")
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        return {"ts": ts, "event": self.name, "level": self.level, **given, "v": FORMAT_VERSION}
+
+
+class DaemonStarted(Event, name="daemon.started"):
+    """The daemon is ready."""
+
+    version: str
+    pid: int
+
+
+class DaemonStopped(Event, name="daemon.stopped", level="warning"):
+    """The daemon was told to stop."""
+
+
+class Notice(Event, name="notice"):
+    """Something worth knowing that is not a fault."""
+
+    message: str
+
+
+class CommandGiven(Event, name="command"):
+    """A Unix user gave a command on the control socket."""
+
+    command: str
+    user: str
+    arguments: dict[str, Any]
+
+
+class SettingsLoaded(Event, name="settings.loaded"):
+    """Changed settings files were taken into use."""
+
+    files: list[str]
+
+
+class PolicyChanged(Event, name="policy.changed"):
+    """A policy takes over."""
+
+    policy: str
+    reason: Literal["schedule", "override", "edit"]
+
+
+class CalibrationChanged(Event, name="calibration.changed"):
+    """Another calibration is in use. Number 0 means none."""
+
+    kind: str
+    number: int
+
+
+class StreamStarted(Event, name="stream.started"):
+    """The first block of a stream arrived, or the source restarted."""
+
+    kind: str
+    rate_hz: float
+    channel_count: int
+    t_s: float
+
+
+class Click(Event, name="click"):
+    """A brief attempted movement."""
+
+    t_s: float
+
+
+class Escape(Event, name="escape"):
+    """A held attempted movement."""
+
+    t_s: float
+
+
+class SequenceEvent(Event, name="sequence.event"):
+    """One rebound; `count` is the length of the well-timed run that it ends."""
+
+    t_s: float
+    count: int
+
+
+class CallRequested(Event, name="call.requested", level="warning"):
+    """The person, a fault or a test asks for the relay."""
+
+    cause: Cause
+    call_id: str = ""
+    t_s: float | None = None
+    detail: str | None = None
+
+
+class CallResumed(Event, name="call.resumed", level="warning"):
+    """A call that was open when the daemon last ran is taken up again."""
+
+    cause: Cause
+    call_id: str
+
+
+class CallPlaced(Event, name="call.placed", level="warning"):
+    """The relay took the call. `confirmed` says whether the board read its state back."""
+
+    cause: Cause
+    call_id: str
+    confirmed: bool
+    ring: int
+
+
+class CallFailed(Event, name="call.failed", level="error"):
+    """The relay did not take the call. It is retried until it does."""
+
+    cause: Cause
+    call_id: str
+    detail: str
+
+
+class CallAcknowledged(Event, name="call.acknowledged"):
+    """A user, or the board's input, acknowledged the call."""
+
+    call_id: str
+    user: str
+
+
+class CallCompleted(Event, name="call.completed"):
+    """The call is over, and will not be placed again."""
+
+    call_id: str
+
+
+class FaultRaised(Event, name="fault.raised", level="error"):
+    """Something is wrong. `rings` says whether it leaves the person unable to call."""
+
+    fault: str
+    message: str
+    next_step: str
+    rings: bool
+    detail: str | None = None
+    t_s: float | None = None
+
+
+class FaultCleared(Event, name="fault.cleared"):
+    """The fault is gone."""
+
+    fault: str
+    t_s: float | None = None
+
+
+class SilenceChanged(Event, name="silence.changed", level="warning"):
+    """Fault ringing is silenced for `duration_s`; 0 ends the silence."""
+
+    duration_s: float

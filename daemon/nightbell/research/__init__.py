@@ -1,0 +1,1 @@
+"""Offline work on recordings and logs."""

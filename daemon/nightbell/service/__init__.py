@@ -1,0 +1,1 @@
+"""The running daemon, and the client that talks to it."""

@@ -1,0 +1,96 @@
+"""Recording, off the main loop: features always, and raw signal within its share of the disk."""
+
+import shutil
+import time
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from math import inf
+
+import numpy as np
+
+from nightbell.engine.settings import RecordingSettings
+from nightbell.service.threads import Worker
+from nightbell.signals.block import Block
+from nightbell.signals.features import as_blocks
+from nightbell.signals.frame import FRAME_HZ, Frame
+from nightbell.store.home import Home
+from nightbell.store.recordings import LARGEST_FILE_BYTES, Stamp, TrackWriter
+
+WRITE_EVERY_S = 0.5
+"""Also the most that a killed daemon loses."""
+SYNC_EVERY_S = 5
+PRUNE_EVERY_S = 60
+
+
+def joined(blocks: list[Block]) -> list[Block]:
+    """Consecutive blocks as one, so that they cost one write."""
+    runs: list[list[Block]] = []
+    for block in blocks:
+        if runs and runs[-1][-1].end_sample == block.first_sample:
+            runs[-1].append(block)
+        else:
+            runs.append([block])
+    return [
+        replace(
+            run[0],
+            samples=np.concatenate([block.samples for block in run]),
+            markers=tuple(marker for block in run for marker in block.markers),
+        )
+        for run in runs
+    ]
+
+
+class Archive:
+    def __init__(self, home: Home, settings: RecordingSettings) -> None:
+        self.settings = settings
+        self.disk = Worker("recorder", capacity=120)
+        self.low_space: str | None = None
+        self._home = home
+        self._raw, self._features = TrackWriter(home, "raw"), TrackWriter(home, "features")
+        self._waiting: list[tuple[Stamp, Block, list[Frame]]] = []
+        self._handed_s = self._synced_s = self._pruned_s = -inf
+
+    def add(self, stamp: Stamp, block: Block, frames: list[Frame]) -> None:
+        self._waiting.append((stamp, block, frames))
+
+    def keep_around(self, unix_s: float) -> None:
+        self.disk.submit(partial(self._raw.keep_around, unix_s))
+
+    def tick(self, now_s: float) -> None:
+        if now_s - self._handed_s >= WRITE_EVERY_S:
+            self._handed_s = now_s
+            waiting, self._waiting = self._waiting, []
+            self.disk.submit(partial(self._write, waiting))
+
+    def stop(self) -> None:
+        self._synced_s = -inf
+        self.tick(inf)
+        self.disk.stop()
+
+    def _write(self, waiting: list[tuple[Stamp, Block, list[Frame]]]) -> None:
+        free_mb = shutil.disk_usage(self._home.root).free / 1e6
+        self.low_space = f"{free_mb:.0f} MB free" if free_mb < self.settings.min_free_mb else None
+        limit_bytes = self.settings.raw_limit_mb * 1e6
+        self._raw.largest_bytes = min(LARGEST_FILE_BYTES, limit_bytes / 10)
+        before = self._raw.segment
+        for _, group in groupby(waiting, lambda item: (item[0].stream_id, id(item[0].context))):
+            stamps, blocks, frames = zip(*group, strict=True)
+            for block in as_blocks([frame for some in frames for frame in some]):
+                self._features.write(block, stamps[-1])
+            per_frame = blocks[0].stream.rate_hz / FRAME_HZ
+            self._features.mark(
+                [(int(at / per_frame), label) for block in blocks for at, label in block.markers]
+            )
+            if limit_bytes and not self.low_space:
+                for block in joined(list(blocks)):
+                    self._raw.write(block, stamps[-1])
+
+        now_s = time.monotonic()
+        if now_s - self._synced_s >= SYNC_EVERY_S:
+            self._synced_s = now_s
+            for track in (self._raw, self._features):
+                track.sync()
+        if limit_bytes and (now_s - self._pruned_s >= PRUNE_EVERY_S or self._raw.segment != before):
+            self._pruned_s = now_s
+            self._raw.prune(limit_bytes)

@@ -1,0 +1,99 @@
+"""The typed client of a running daemon."""
+
+import json
+from contextlib import ExitStack
+from typing import Any, Self
+
+import zmq
+
+from nightbell.errors import InputError, NoDaemonError
+from nightbell.events import Record
+from nightbell.service import protocol
+from nightbell.service.protocol import Reply, Request, Status
+from nightbell.store.home import Home
+
+
+def _connect(stack: ExitStack, home: Home, kind: int, name: str) -> zmq.Socket[bytes]:
+    try:
+        where = stack.enter_context(protocol.address(home, name))
+        next(home.sockets.iterdir(), None)
+    except PermissionError:
+        raise NoDaemonError(
+            f"You may not use {home.sockets}. Join its group: sudo usermod -aG nightbell $USER"
+        ) from None
+    except OSError:
+        raise _no_daemon(home) from None
+    socket: zmq.Socket[bytes] = stack.enter_context(zmq.Context.instance().socket(kind))
+    socket.linger = 0
+    socket.connect(where)
+    return socket
+
+
+def _no_daemon(home: Home) -> NoDaemonError:
+    return NoDaemonError(
+        f"No daemon answers for {home.root}, so the person cannot call. "
+        "Start it with `systemctl start nightbell`, or `nightbell run`."
+    )
+
+
+class Client:
+    """Safe to use from any thread: each request has a socket of its own."""
+
+    def __init__(self, home: Home, timeout_s: float = 3) -> None:
+        self.home = home
+        self._timeout_s = timeout_s
+
+    def send(self, request: Request) -> Any:
+        with ExitStack() as stack:
+            socket = _connect(stack, self.home, zmq.REQ, "control")
+            socket.send(request.model_dump_json().encode())
+            if not socket.poll(round(self._timeout_s * 1000)):
+                raise _no_daemon(self.home)
+            reply = Reply.model_validate_json(socket.recv())
+        if not reply.ok:
+            raise InputError(reply.error)
+        return reply.result
+
+    def status(self) -> Status:
+        return Status.model_validate(self.send(protocol.GetStatus()))
+
+    def set_mode(self, policy: str | None) -> None:
+        """Override the schedule until its next change, or return to it with None."""
+        self.send(protocol.SetMode(policy=policy))
+
+    def reload(self) -> None:
+        """Returns once the daemon uses the settings and calibrations that are on disk."""
+        self.send(protocol.Reload())
+
+    def test_call(self) -> str:
+        """Returns the call's id."""
+        return str(self.send(protocol.PlaceTestCall()))
+
+    def acknowledge(self) -> int:
+        """Returns how many calls that answered."""
+        return int(self.send(protocol.Acknowledge()))
+
+    def silence(self, duration_s: float) -> None:
+        self.send(protocol.Silence(duration_s=duration_s))
+
+
+class Subscription:
+    """The daemon's events as they happen. It reconnects by itself after a restart."""
+
+    def __init__(self, home: Home, topics: tuple[bytes, ...] = (protocol.EVENT_TOPIC,)) -> None:
+        self._stack = ExitStack()
+        self._socket = _connect(self._stack, home, zmq.SUB, "events")
+        for topic in topics:
+            self._socket.subscribe(topic)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def receive(self, timeout_s: float) -> Record | None:
+        if not self._socket.poll(max(0, round(timeout_s * 1000))):
+            return None
+        record: Record = json.loads(self._socket.recv_multipart()[1])
+        return record

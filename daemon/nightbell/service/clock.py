@@ -1,0 +1,62 @@
+"""The daemon's clock, and the scheduler that prompts it at each change of policy."""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.cron import CronTrigger
+
+from nightbell.engine.schedule import Schedule
+from nightbell.engine.state import Now
+from nightbell.store.eventlog import log_files
+from nightbell.store.home import Home
+
+OFFSET_VARIABLE = "NIGHTBELL_CLOCK_OFFSET_FILE"
+"""Names a file with seconds to add to the wall clock, so that no test or demo has to set it."""
+EARLIEST, LATEST = "2026-01-01", "2060-01-01"
+
+
+class Clock:
+    def __init__(self, home: Home) -> None:
+        self._offset_file = os.environ.get(OFFSET_VARIABLE)
+        self._offset_s = 0.0
+        logged = [file.day for file in log_files(home)[-1:] if file.day < LATEST]
+        earliest = datetime.fromisoformat(max([EARLIEST, *logged])).replace(tzinfo=UTC)
+        self._earliest_unix_s = earliest.timestamp() - 86_400
+
+    def now(self) -> Now:
+        if self._offset_file:
+            with suppress(OSError, ValueError):
+                self._offset_s = float(Path(self._offset_file).read_text())
+        return Now(time.time() + self._offset_s, time.monotonic())
+
+    def doubt(self, unix_s: float) -> str | None:
+        """Why the wall clock cannot be right, as after a dead clock battery."""
+        reads = datetime.fromtimestamp(unix_s, UTC).date().isoformat()
+        if unix_s < self._earliest_unix_s:
+            return f"it reads {reads}, earlier than the last log or this software"
+        return f"it reads {reads}" if reads >= LATEST else None
+
+
+class Prompter:
+    """APScheduler makes a switch punctual. It misses clock steps, so the loop checks as well."""
+
+    def __init__(self, prompt: Callable[[], None]) -> None:
+        self._prompt = prompt
+        self._scheduler = BackgroundScheduler(timezone=UTC)
+        self._scheduler.start()
+
+    def follow(self, schedule: Schedule) -> None:
+        self._scheduler.remove_all_jobs()
+        for at, _ in schedule.entries:
+            trigger = CronTrigger(
+                hour=at.hour, minute=at.minute, second=at.second, timezone=schedule.zone
+            )
+            self._scheduler.add_job(self._prompt, trigger, misfire_grace_time=None)
+
+    def stop(self) -> None:
+        self._scheduler.shutdown(wait=False)

@@ -1,0 +1,110 @@
+"""What travels on the control and event sockets. See docs/formats.md."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, TypeAdapter
+
+from nightbell.model import Model
+from nightbell.store.home import Home
+
+MAX_REQUEST_BYTES = 1 << 20
+EVENT_TOPIC, FRAMES_TOPIC = b"event", b"frames"
+
+
+@contextmanager
+def address(home: Home, socket: str) -> Iterator[str]:
+    """An ipc path has at most 107 bytes, so the folder is reached through a descriptor."""
+    folder = os.open(home.sockets, os.O_PATH)
+    try:
+        yield f"ipc:///proc/self/fd/{folder}/{socket}"
+    finally:
+        os.close(folder)
+
+
+class GetStatus(Model):
+    command: Literal["status"] = "status"
+
+
+class SetMode(Model):
+    command: Literal["mode"] = "mode"
+    policy: str | None
+    """None returns to the schedule."""
+
+
+class Reload(Model):
+    command: Literal["reload"] = "reload"
+
+
+class PlaceTestCall(Model):
+    command: Literal["call.test"] = "call.test"
+
+
+class Acknowledge(Model):
+    command: Literal["call.ack"] = "call.ack"
+
+
+class Silence(Model):
+    command: Literal["silence"] = "silence"
+    duration_s: float
+
+
+Request = GetStatus | SetMode | Reload | PlaceTestCall | Acknowledge | Silence
+REQUESTS: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="command")])
+
+
+class Reply(BaseModel):
+    ok: bool
+    result: Any = None
+    error: str | None = None
+
+
+class FaultStatus(BaseModel):
+    fault: str
+    message: str
+    next_step: str
+    rings: bool
+    detail: str
+
+
+class CallStatus(BaseModel):
+    call_id: str
+    cause: str
+    state: Literal["waiting", "ringing", "repeating"]
+
+
+class StreamStatus(BaseModel):
+    kind: str
+    rate_hz: float
+    channels: dict[str, str]
+    """Each channel's state: `good`, `flat`, `railed`, `frozen` or `invalid`."""
+
+
+class CalibrationStatus(BaseModel):
+    number: int
+    age_s: float
+
+
+class Status(BaseModel):
+    policy: str
+    faults: list[FaultStatus]
+    can_call: bool
+    how_to_call: list[str]
+    overridden: bool
+    next_policy: str
+    next_switch_unix_s: float
+    now_unix_s: float
+    timezone: str
+    schedule: dict[str, str]
+    silenced_for_s: float
+    relay: str
+    calls: list[CallStatus]
+    stream: StreamStatus | None
+    bad_messages: int
+    calibrations: dict[str, CalibrationStatus]
+    progress: dict[str, float]
+    """By decoder, from 0 to 1 toward a call."""
+    pid: int
+    version: str

@@ -1,0 +1,76 @@
+"""The engine's state, as a technician wants to see it."""
+
+import os
+from datetime import datetime
+
+from nightbell import __version__
+from nightbell.engine.engine import Engine
+from nightbell.engine.faults import FAULTS
+from nightbell.service.protocol import (
+    CalibrationStatus,
+    CallStatus,
+    FaultStatus,
+    Status,
+    StreamStatus,
+)
+from nightbell.signals.frame import Problem
+
+_QUALITY = {int(problem): problem.name.lower() for problem in Problem} | {0: "good"}
+
+
+def _stream(engine: Engine) -> StreamStatus | None:
+    features = engine.pipeline.features
+    if not (features and engine.has_signal):
+        return None
+    states = (_QUALITY[problem] for problem in features.problems.tolist())
+    stream = features.stream
+    return StreamStatus(
+        kind=stream.kind,
+        rate_hz=stream.rate_hz,
+        channels=dict(zip(stream.channels, states, strict=True)),
+    )
+
+
+def status_of(engine: Engine, unix_s: float) -> Status:
+    settings, runner = engine.config.settings, engine.pipeline.runner
+    slot = engine.schedule.slot_at(unix_s)
+    faults = [
+        FaultStatus(fault=name, detail=detail, **FAULTS[name]._asdict())
+        for name, detail in engine.faults.items()
+    ]
+    relay = settings.relay
+    return Status(
+        policy=engine.policy,
+        faults=sorted(faults, key=lambda fault: not fault.rings),
+        can_call=engine.has_signal and not any(fault.rings for fault in faults),
+        how_to_call=runner.how_to_call(),
+        overridden=engine.override is not None,
+        next_policy=slot.next_policy,
+        next_switch_unix_s=slot.until_unix_s,
+        now_unix_s=unix_s,
+        timezone=settings.timezone,
+        schedule=settings.schedule,
+        silenced_for_s=engine.silenced_for_s,
+        relay="virtual: it rings nobody"
+        if relay.driver == "virtual"
+        else f"{relay.driver} on {relay.port}",
+        calls=[
+            CallStatus(
+                call_id=call.call_id,
+                cause=call.cause,
+                state="ringing" if call.placed else "repeating" if call.rings_done else "waiting",
+            )
+            for call in engine.calls.open.values()
+        ],
+        stream=_stream(engine),
+        bad_messages=engine.bad_messages,
+        calibrations={
+            kind: CalibrationStatus(
+                number=each.number, age_s=unix_s - datetime.fromisoformat(each.made_at).timestamp()
+            )
+            for kind, each in engine.config.calibrations.items()
+        },
+        progress=runner.progress(),
+        pid=os.getpid(),
+        version=__version__,
+    )

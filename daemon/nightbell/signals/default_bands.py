@@ -1,0 +1,111 @@
+"""Low- and high-band power without a calibration, so that a call path always exists."""
+
+import numpy as np
+from pydantic import field_validator
+
+from nightbell.model import Model
+from nightbell.signals.bandpower import Band, BandPower, fits_rate
+from nightbell.signals.block import Array, Stream
+from nightbell.signals.channels import derivation, find_channel
+from nightbell.signals.framer import Span
+
+
+class SignalSettings(Model):
+    """How a voltage stream becomes band power."""
+
+    channels: tuple[str, ...] = ()
+    """Channels ("C3") or bipolar pairs ("E2-E3"). Empty: C3 and C4, else the first usable one."""
+    low_band_hz: Band = (10, 30)
+    """The band whose power falls with movement and rebounds at rest."""
+    high_band_hz: Band = (65, 95)
+    """The band whose power rises with movement."""
+    mains_hz: float = 50
+    """The mains frequency to notch out: 50, 60, or 0 for none."""
+
+    @field_validator("low_band_hz", "high_band_hz")
+    @classmethod
+    def _rising(cls, band_hz: Band) -> Band:
+        if not 0 < band_hz[0] < band_hz[1]:
+            raise ValueError("give the lower edge first, above 0, as in [10, 30]")
+        return band_hz
+
+    @field_validator("mains_hz")
+    @classmethod
+    def _real_mains(cls, mains_hz: float) -> float:
+        if mains_hz not in (0, 50, 60):
+            raise ValueError("should be 50, 60, or 0 for no notch")
+        return mains_hz
+
+
+def default_derivations(
+    stream: Stream, settings: SignalSettings, usable: Array
+) -> dict[str, Array]:
+    """The chosen channels, else C3 and C4, else the first usable one."""
+    for specs in (settings.channels, ("C3", "C4")):
+        found = {
+            spec: weights
+            for spec in specs
+            if (weights := derivation(spec, stream.channels)) is not None
+            and usable[weights != 0].all()
+        }
+        if found:
+            return found
+    first = int(np.argmax(usable))
+    return {stream.channels[first]: np.eye(1, len(usable), first)[0]}
+
+
+class DefaultBands:
+    def __init__(self, stream: Stream, settings: SignalSettings, usable: Array) -> None:
+        self._kind = stream.kind
+        self._power: BandPower | None = None
+        self.notices: list[str] = []
+        self.names: tuple[str, ...] = ()
+        self.absent: list[str] = []
+        """Chosen channels that the stream does not have."""
+        self.inputs = np.arange(len(stream.channels))
+        self.band_count = 2
+        if stream.kind == "power":
+            found = [find_channel(name, stream.channels) for name in ("lfb", "hfb")]
+            self.inputs = np.array([index for index in found if index is not None])
+            self.band_count = len(self.inputs)
+        elif stream.kind == "voltage":
+            self._plan_filters(stream, settings, usable)
+
+    def _plan_filters(self, stream: Stream, settings: SignalSettings, usable: Array) -> None:
+        bands_hz: list[Band] = []
+        for band in (settings.low_band_hz, settings.high_band_hz):
+            if not fits_rate(band, stream.rate_hz):
+                self.notices.append(
+                    f"The {band[0]:g}–{band[1]:g} Hz band is dropped: it reaches above the "
+                    f"Nyquist frequency of a {stream.rate_hz:g} Hz stream."
+                )
+                break
+            bands_hz.append(band)
+        self.band_count = len(bands_hz)
+        chosen = default_derivations(stream, settings, usable)
+        self.names = tuple(chosen)
+        self.absent = [s for s in settings.channels if derivation(s, stream.channels) is None]
+        if bands_hz:
+            self._power = BandPower(
+                [band for band in bands_hz for _ in chosen],
+                np.array(list(chosen.values()) * len(bands_hz)),
+                stream.rate_hz,
+                settings.mains_hz,
+            )
+            self.inputs = self._power.inputs
+
+    def measure(self, span: Span, problems: Array) -> Array:
+        """LFB and HFB for each frame."""
+        bands = np.full((span.size, 2), np.nan)
+        if self._power:
+            power = self._power.measure(span, problems)
+            bands[:, : self.band_count] = power.reshape(span.size, self.band_count, -1).mean(axis=2)
+        elif self._kind == "power":
+            means = span.means(span.samples[:, self.inputs])
+            bands[:, : self.band_count] = np.where(problems[:, self.inputs], np.nan, means)
+        elif self._kind == "counts":
+            # Firing rises with movement as HFB does, so its inverse stands in for LFB.
+            good = problems == 0
+            firing = np.where(good, span.means(span.samples), 0).sum(axis=1) / good.sum(axis=1)
+            bands[:, 0], bands[:, 1] = 1 / firing, firing
+        return bands

@@ -1,0 +1,56 @@
+"""The control signal: one frame every 200 ms, whatever the amplifier."""
+
+from enum import IntEnum
+from math import nan
+from typing import NamedTuple
+
+FRAME_HZ = 5
+SMOOTHING_S = 1.2
+
+
+def frames_in(duration_s: float) -> int:
+    return max(1, round(duration_s * FRAME_HZ))
+
+
+class Problem(IntEnum):
+    """Why a stretch of signal cannot be used. The numbers are stored in recordings."""
+
+    NONE = 0
+    MISSING = 1
+    FLAT = 2
+    RAILED = 3
+    FROZEN = 4
+    INVALID = 5
+
+
+class Frame(NamedTuple):
+    """Values are NaN wherever the signal behind them was bad. Nothing here is smoothed.
+
+    A basis names what a value was made from: a calibration's number, or zero or less for a choice
+    of default channels. Values with different bases are on different scales.
+    """
+
+    number: int
+    lfb: float = nan
+    """Low-band power on the default channels, linear."""
+    hfb: float = nan
+    """High-band power on the default channels, linear."""
+    night: float = nan
+    """Log of the power that rebounds at rest."""
+    night_z: float = nan
+    """That power, linear, in standard deviations of the calibration. NaN without one."""
+    day: float = nan
+    """Rises with attempted movement."""
+    idle: float = nan
+    """Above zero while the person is engaged. NaN without a calibration."""
+    night_basis: float = 0
+    day_basis: float = 0
+    problem: float = Problem.NONE
+
+    @property
+    def t_s(self) -> float:
+        """When the frame ends."""
+        return (self.number + 1) / FRAME_HZ
+
+
+COLUMNS = Frame._fields[1:]

@@ -1,0 +1,53 @@
+"""Signal that is already there, whatever file it came from."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nightbell.signals.block import Array, Block, Marker, Stream
+
+LARGEST_BLOCK_VALUES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    stream: Stream
+    row_count: int
+    read: Callable[[int, int], Array]
+    """Rows `start` to `stop`, as samples × channels. Files are read a block at a time."""
+    markers: Sequence[Marker] = ()
+    """In order of sample number."""
+    runs: Sequence[tuple[int, int]] = ((0, 0),)
+    """Where each stretch without a gap starts: its row, and that row's sample number."""
+    start_unix_s: float | None = None
+    notices: Sequence[str] = ()
+
+    @classmethod
+    def of(
+        cls, name: str, stream: Stream, samples: Array, markers: Sequence[Marker] = ()
+    ) -> "Recording":
+        return cls(name, stream, len(samples), lambda start, stop: samples[start:stop], markers)
+
+    @property
+    def duration_s(self) -> float:
+        return self.row_count / self.stream.rate_hz
+
+    def blocks(self, block_s: float = 20) -> Iterator[Block]:
+        most_rows = LARGEST_BLOCK_VALUES // len(self.stream.channels)
+        rows = max(1, min(round(block_s * self.stream.rate_hz), most_rows))
+        ends = [row for row, _ in self.runs[1:]] + [self.row_count]
+        sent = 0
+        for (first_row, first_sample), end in zip(self.runs, ends, strict=True):
+            for start in range(first_row, end, rows):
+                stop = min(start + rows, end)
+                with np.errstate(over="ignore"):
+                    samples = np.ascontiguousarray(self.read(start, stop), np.float32)
+                first = first_sample + start - first_row
+                due = bisect_left(self.markers, (first + len(samples), ""))
+                if stop == self.row_count:  # A closing marker may lie just past the last sample.
+                    due = len(self.markers)
+                yield Block(self.stream, first, samples, tuple(self.markers[sent:due]))
+                sent = max(sent, due)

@@ -1,0 +1,1 @@
+"""Where signal comes from: files, the simulator, and the publisher that streams them."""

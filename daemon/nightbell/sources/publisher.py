@@ -1,0 +1,56 @@
+"""Publishing blocks on the amplifier's endpoint."""
+
+import time
+from collections.abc import Iterable
+from typing import Self
+
+import zmq
+
+from nightbell.errors import InputError
+from nightbell.signals import wire
+from nightbell.signals.block import Block
+
+BLOCK_S = 0.02
+"""Wall time between two messages of a source that sets its own pace."""
+
+
+class Publisher:
+    def __init__(self, endpoint: str) -> None:
+        self._context = zmq.Context()
+        # To a subscriber this is a PUB socket, but it also tells us when one has joined.
+        self._socket = self._context.socket(zmq.XPUB)
+        self._socket.linger = 5000
+        self._socket.sndhwm = 10_000
+        try:
+            self._socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+        except zmq.ZMQError as error:
+            self._context.destroy(0)
+            raise InputError(
+                f"Cannot publish on {endpoint}: {zmq.strerror(error.errno or 0)}. "
+                "Stop the other source, or change amplifier.endpoint in nightbell.toml."
+            ) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._socket.close()
+        self._context.term()
+
+    def wait_for_subscriber(self, timeout_s: float) -> bool:
+        """What is sent before the daemon has joined is lost."""
+        return bool(self._socket.poll(round(timeout_s * 1000)))
+
+    def send(self, block: Block) -> None:
+        if len(block.samples):
+            self._socket.send_multipart(wire.encode(block))
+
+    def play(self, blocks: Iterable[Block], speed: float) -> None:
+        """Send each block when its last sample would have been measured."""
+        origin_s = None
+        for block in blocks:
+            seconds_per_sample = 1 / (block.stream.rate_hz * speed)
+            if origin_s is None:
+                origin_s = time.monotonic() - block.first_sample * seconds_per_sample
+            time.sleep(max(0, origin_s + block.end_sample * seconds_per_sample - time.monotonic()))
+            self.send(block)

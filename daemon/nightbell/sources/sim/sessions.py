@@ -1,0 +1,51 @@
+"""Simulated recordings, for trying calibration and for benchmarks."""
+
+import csv
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from nightbell.signals.frame import frames_in
+from nightbell.signals.recording import Recording
+from nightbell.sources.sim.implant import Amplifier, Implant, simulate
+from nightbell.sources.sim.person import Person
+
+PAPER_CUES = ((3.0, "rest"), *((4.0, "move"), (5.0, "rest")) * 3)
+"""Thirty seconds with three movements."""
+
+
+def record(person: Person, amplifier: Amplifier, duration_s: float) -> Recording:
+    (block,) = islice(simulate(person, amplifier, frames_in(duration_s)), 1)
+    return Recording.of("simulated", amplifier.stream, block.samples)
+
+
+def cued_session(
+    seed: int,
+    cues: tuple[tuple[float, str], ...] = PAPER_CUES,
+    amplifier: Amplifier | None = None,
+) -> Recording:
+    """The person follows `cues`: each is a length in seconds, and a marker."""
+    person, amplifier = Person(seed), amplifier or Implant(seed)
+    person.move(0.4, vigour=0)  # Reaction time.
+    markers, t_s = [], 0.0
+    for duration_s, label in cues:
+        markers.append((round(t_s * amplifier.stream.rate_hz), label))
+        person.move(duration_s, vigour=label in ("move", "active"))
+        t_s += duration_s
+    samples = np.concatenate([b.samples for b in record(person, amplifier, t_s).blocks()])
+    return Recording.of("simulated", amplifier.stream, samples, markers)
+
+
+def write_csv(recording: Recording, path: Path) -> None:
+    stream, labels = recording.stream, dict(recording.markers)
+    unit = {"voltage": " (uV)", "counts": " (count)"}.get(stream.kind, "")
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["time", *(name + unit for name in stream.channels), "marker"])
+        for block in recording.blocks():
+            for sample, row in enumerate(block.samples.tolist(), block.first_sample):
+                values = (f"{value:.7g}" for value in row)
+                writer.writerow(
+                    [round(sample / stream.rate_hz, 6), *values, labels.get(sample, "")]
+                )

@@ -1,0 +1,107 @@
+"""The home folder: where everything is, and how a new one is made."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from nightbell.engine.settings import system_timezone
+from nightbell.errors import InputError
+
+SERVICE_HOME = Path("/var/lib/nightbell")
+SETTINGS_FILE = "nightbell.toml"
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def shipped(name: str) -> Path:
+    """A file or folder that comes with Nightbell: inside the wheel, or atop a checkout."""
+    packaged = _PACKAGE / "shipped" / name
+    return packaged if packaged.exists() else _PACKAGE.parents[1] / name
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Leave either the old file or the new one, whenever the power fails."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    sync_folder(path.parent)
+
+
+def append_whole(path: Path, data: bytes, sync: bool = False) -> None:
+    """All of it or none, so that a full disk leaves no half line or half sample."""
+    with path.open("ab", buffering=0) as file:
+        size = file.tell()
+        try:
+            while data:
+                data = data[file.write(data) :]
+        except OSError:
+            file.truncate(size)
+            raise
+        if sync:
+            os.fsync(file.fileno())
+
+
+def sync_folder(path: Path) -> None:
+    folder = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+@dataclass(frozen=True)
+class Home:
+    root: Path
+
+    @property
+    def settings(self) -> Path:
+        return self.root / SETTINGS_FILE
+
+    @property
+    def policies(self) -> Path:
+        return self.root / "policies"
+
+    @property
+    def calibrations(self) -> Path:
+        return self.root / "calibrations"
+
+    @property
+    def logs(self) -> Path:
+        return self.root / "logs"
+
+    @property
+    def recordings(self) -> Path:
+        return self.root / "recordings"
+
+    @property
+    def state(self) -> Path:
+        return self.root / "state"
+
+    @property
+    def sockets(self) -> Path:
+        return self.root / "run"
+
+    def require(self) -> "Home":
+        if not (self.settings.exists() or self.state.exists()):
+            raise InputError(
+                f"{self.root} is not a Nightbell home: it has no {SETTINGS_FILE}. "
+                "Make one with `nightbell init`, or name another with --home or NIGHTBELL_HOME."
+            )
+        return self
+
+    def create(self) -> list[Path]:
+        """Write whichever shipped files are missing, and return them. Never overwrites."""
+        settings = (_PACKAGE / "store" / SETTINGS_FILE).read_text("utf-8")
+        texts = {self.settings: settings.replace('"UTC"', f'"{system_timezone()}"')}
+        for policy in sorted(shipped("policies").glob("*.toml")):
+            texts[self.policies / policy.name] = policy.read_text("utf-8")
+        missing = [path for path in texts if not path.exists()]
+        for path in missing:
+            write_atomically(path, texts[path].encode())
+        return missing

@@ -1,0 +1,40 @@
+"""The engine's state on disk: open calls, the override and the silence."""
+
+import os
+
+from pydantic import ValidationError
+
+from nightbell.engine.calls import SavedCall
+from nightbell.engine.state import State
+from nightbell.store.home import Home, sync_folder
+
+SIZE_BYTES = 4096
+MOST_CALLS = 40
+"""More open calls than fit would all be placed as one ring anyway."""
+
+
+def save_state(home: Home, state: State) -> None:
+    """One page, overwritten in place by one write, so that it works on a full disk too."""
+    state = state.model_copy(update={"calls": state.calls[-MOST_CALLS:]})
+    home.state.mkdir(exist_ok=True)
+    path = home.state / "engine.json"
+    is_new = not path.exists()
+    file = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
+    try:
+        os.pwrite(file, state.model_dump_json().encode().ljust(SIZE_BYTES), 0)
+        os.fsync(file)
+    finally:
+        os.close(file)
+    if is_new:
+        sync_folder(home.state)
+
+
+def load_state(home: Home) -> State:
+    try:
+        saved = (home.state / "engine.json").read_bytes()
+        return State.model_validate_json(saved) if saved else State()
+    except (FileNotFoundError, NotADirectoryError):
+        return State()
+    except (OSError, ValidationError):
+        # It may have held a call. A needless ring is the lesser harm.
+        return State(calls=(SavedCall(call_id="unreadable-state", cause="fault", rings_done=0),))

@@ -1,0 +1,112 @@
+"""Signals and engines for tests that need no I/O."""
+
+from dataclasses import replace
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from nightbell.decoders.calibration import Calibration
+from nightbell.engine.engine import Engine
+from nightbell.engine.settings import Settings
+from nightbell.engine.state import Now, State
+from nightbell.signals.block import Block, Stream
+from nightbell.signals.recording import Recording
+from nightbell.sources.sim.implant import Implant
+from nightbell.sources.sim.person import Person
+from nightbell.sources.sim.sessions import record
+from nightbell.store.config import load_config
+from nightbell.store.home import Home
+
+POWER = Stream("power", 5, ("lfb", "hfb"))
+
+
+@cache
+def shipped():
+    return load_config(Home(Path("/nonexistent")))
+
+
+def config(policy=None, fits=(), **settings):
+    if policy:
+        settings["schedule"] = {"00:00": policy}
+    made = {"number": 1, "made_at": "2026-03-01T00:00:00+00:00", "made_by": "test", "files": ()}
+    return replace(
+        shipped(),
+        settings=Settings.model_validate({"timezone": "UTC"} | settings),
+        calibrations={fit.kind: Calibration(**dict(fit), **made) for fit in fits},
+    )
+
+
+def with_policy(base, name, **sections):
+    """`base`, with some settings of one policy changed."""
+    policy = base.policies[name]
+    values = policy.model_dump()
+    for section, changes in sections.items():
+        values[section] = values[section] | changes if isinstance(changes, dict) else changes
+    return replace(base, policies={**base.policies, name: type(policy).model_validate(values)})
+
+
+def samples_of(recording):
+    return np.concatenate([block.samples for block in recording.blocks()])
+
+
+def simulated(script, duration_s, seed=1, clarity=1.0, breaths_per_min=15):
+    person = Person(seed, script, breaths_per_min)
+    return samples_of(record(person, Implant(seed, clarity), duration_s))
+
+
+def noise(duration_s, stream, seed=0):
+    shape = round(duration_s * stream.rate_hz), len(stream.channels)
+    return (10 * np.random.default_rng(seed).standard_normal(shape)).astype(np.float32)
+
+
+def named(events, name):
+    return [event for event in events if event.name == name]
+
+
+class Bench:
+    """An engine whose clocks the test moves."""
+
+    def __init__(self, config, at="2026-03-18T12:00:00+00:00", state=None):
+        self.unix_s, self.steady_s = datetime.fromisoformat(at).timestamp(), 1000.0
+        self.engine = Engine(config, Now(self.unix_s, self.steady_s), state or State())
+        self.sample = 0
+        self._events = []
+
+    @property
+    def events(self):
+        self._events += self.engine.drain()
+        return self._events
+
+    def named(self, name):
+        return named(self.events, name)
+
+    def calls(self, *causes):
+        return [each for each in self.named("call.requested") if not causes or each.cause in causes]
+
+    def faults_raised(self):
+        return [event.fault for event in self.named("fault.raised")]
+
+    def advance(self, seconds):
+        self.unix_s += seconds
+        self.steady_s += seconds
+
+    def tick(self):
+        self.engine.tick(Now(self.unix_s, self.steady_s))
+
+    def wait(self, seconds):
+        for _ in range(round(seconds * 5)):
+            self.advance(0.2)
+            self.tick()
+        return self
+
+    def play(self, samples, stream=POWER, block_s=1.0, markers=()):
+        for block in Recording.of("", stream, samples, markers).blocks(block_s):
+            self.advance(len(block.samples) / stream.rate_hz)
+            shifted = tuple((at + self.sample, label) for at, label in block.markers)
+            first = self.sample + block.first_sample
+            self.engine.feed(Block(stream, first, block.samples, shifted), self.steady_s)
+            self.tick()
+        self.sample += len(samples)
+        return self

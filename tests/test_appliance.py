@@ -1,0 +1,63 @@
+"""Real processes, sockets and a pseudo-terminal, from the command line."""
+
+import json
+from datetime import datetime
+
+import pytest
+
+from site_rig import wait_for
+
+ON, OFF = bytes.fromhex("A0 01 01 A2"), bytes.fromhex("A0 01 00 A1")
+
+
+def test_a_real_recording_rings_the_relay_at_night(site, data):
+    site.set_clock("2026-03-19T03:00:00+00:00")
+    site.start()
+    site.run("calibrate", "night", data / "power/calibration.csv")
+    assert site.client.status().calibrations["night"].number == 1
+    site.run("source", "file", data / "power/call.csv", "--speed", 30)
+
+    wait_for(lambda: site.board.received == OFF + ON + OFF)
+    site.wait_logged("call.completed")
+    logged = [json.loads(line) for line in site.run("logs", "--json").stdout.splitlines()]
+    requested, placed = (e for e in logged if e["event"] in ("call.requested", "call.placed"))
+    assert (requested["cause"], requested["t_s"]) == ("sequence", pytest.approx(77, abs=0.5))
+    assert placed["confirmed"] is False
+    assert datetime.fromisoformat(placed["ts"]).utcoffset().total_seconds() == 0
+
+
+def test_the_clock_and_the_mode_command_switch_policies(site):
+    site.set_clock("2026-03-18T21:00:00+00:00")
+    site.start()
+    assert json.loads(site.run("status", "--json").stdout)["policy"] == "day"
+    site.set_clock("2026-03-18T21:59:59+00:00")
+    site.wait_logged("policy.changed", policy="night")
+    site.run("mode", "day")
+    assert "day (set by hand)" in site.run("status").stdout
+    site.run("mode", "auto")
+    assert "nearest is 'night'" in site.run("mode", "nihgt", expect=2).stderr
+    site.stop()
+    assert [e["policy"] for e in site.logged("policy.changed")] == ["day", "night", "day", "night"]
+    assert "cannot call" in site.run("status", expect=1).stderr
+
+
+def test_replay_stores_nothing(site, data):
+    before = sorted(site.home.root.rglob("*"))
+    events = site.replay(data / "power/call.csv", "--policy", "night")
+    assert [e["cause"] for e in events if e["event"] == "call.requested"] == ["sequence"]
+    assert sorted(site.home.root.rglob("*")) == before
+    assert site.board.received == b""
+
+
+def test_bad_input_exits_2_without_a_traceback(site):
+    assert "gone.edf" in site.run("replay", "gone.edf", "--policy", "day", expect=2).stderr
+    site.configure(faults={"ring_after": 5})
+    assert "ring_after_s" in site.run("run", expect=2).stderr
+
+
+def test_the_demo_ends_by_itself_without_a_terminal(site):
+    shown = site.run("demo").stdout
+    story = ["click", "policy night", "A0 01 01 A2", "A0 01 00 A1", "rang the nurse"]
+    for words in story:
+        assert words in shown
+        shown = shown.partition(words)[2]
