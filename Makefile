@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format
+.PHONY: demo test test-systemd lint format
 
 demo: $(VENV)/.installed
 	$(BIN)/nightbell demo
 
 test: $(VENV)/.installed
 	$(BIN)/pytest -q -n 3
+
+test-systemd: $(VENV)/.installed
+	tests/systemd/run.sh $(BIN)/python
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

@@ -40,6 +40,12 @@ class DaemonStopped(Event, name="daemon.stopped", level="warning"):
     """The daemon was told to stop."""
 
 
+class DaemonDied(Event, name="daemon.died", level="error"):
+    """The daemon crashed, hung or was killed. `result` is systemd's word for it."""
+
+    result: str
+
+
 class Notice(Event, name="notice"):
     """Something worth knowing that is not a fault."""
 

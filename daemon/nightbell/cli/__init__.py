@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nightbell import __version__
-from nightbell.cli import calibrate, demo, logs, replay, running, source
+from nightbell.cli import calibrate, calls, demo, logs, replay, running, site, source
 from nightbell.cli.common import HOME_VARIABLE, HomeOption, group
 from nightbell.errors import NightbellError
 from nightbell.text import printable
@@ -38,10 +38,15 @@ for command in (
     running.run,
     running.status,
     running.mode,
+    calls.silence,
+    site.install,
+    site.doctor,
     replay.replay,
     logs.logs,
 ):
     app.command()(command)
+app.command(hidden=True)(site.after_stop)
+app.add_typer(calls.app, name="call")
 app.add_typer(source.app, name="source")
 app.add_typer(calibrate.app, name="calibrate")
 

@@ -10,7 +10,7 @@ from nightbell.engine.faults import FAULTS, Alarm
 from nightbell.engine.pipeline import Pipeline
 from nightbell.engine.policy import Policy
 from nightbell.engine.schedule import Schedule
-from nightbell.engine.settings import Config, Contact
+from nightbell.engine.settings import Config
 from nightbell.engine.state import Now, Override, Period, State
 from nightbell.events import (
     CalibrationChanged,
@@ -63,10 +63,9 @@ class Engine:
         return events
 
     def demands(self) -> list[Demand]:
-        wired = self.config.settings.relay.contacts
-        fault_contact: Contact = "fault" if "fault" in wired else "call"
-        demands = self.calls.demands(self._now.steady_s, fault_contact)
-        if "supervision" in wired and not self._alarm.overdue:
+        relay = self.config.settings.relay
+        demands = self.calls.demands(self._now.steady_s, relay.fault_contact)
+        if relay.supervision_channel and not self._alarm.overdue:
             demands.append(SUPERVISION)
         return demands
 

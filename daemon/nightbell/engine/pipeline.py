@@ -7,7 +7,7 @@ from nightbell.engine import faults
 from nightbell.engine.policy import Policy
 from nightbell.engine.runner import Runner
 from nightbell.engine.settings import Config
-from nightbell.engine.signal_watch import SignalWatch
+from nightbell.engine.signal_watch import ScaleWatch, SignalWatch
 from nightbell.events import CallRequested, Event, Notice, StreamStarted
 from nightbell.signals.block import Block
 from nightbell.signals.features import Features, Readouts
@@ -30,14 +30,17 @@ class Pipeline:
         self.runner = Runner(policy)
         self._config = config
         self._outgoing: list[tuple[Runner, int]] = []
-        self._end_sample = 0
+        self.end_sample = 0
         self._last = Frame(-1)
         self._watch = SignalWatch()
+        self._scale = ScaleWatch()
         self._passing: dict[str, tuple[str, int]] = {}
         """Faults that clear by themselves: their detail, and how many frames they still last."""
 
     def configure(self, config: Config, policy: Policy) -> None:
         before, self._config = self._config, config
+        if config.calibrations.get("night") != before.calibrations.get("night"):
+            self._scale = ScaleWatch()
         if policy != self.runner.policy:
             if self._last.number >= 0:
                 until = self._last.number + frames_in(self.runner.policy.overlap_s)
@@ -70,8 +73,8 @@ class Pipeline:
 
     def _features_for(self, block: Block, events: list[Event]) -> Features:
         stream = block.stream
-        gap_s = (block.first_sample - self._end_sample) / stream.rate_hz
-        self._end_sample = block.end_sample
+        gap_s = (block.first_sample - self.end_sample) / stream.rate_hz
+        self.end_sample = block.end_sample
         if self.features and self.features.stream == stream:
             if gap_s > 0:
                 self._passing["signal_gap"] = f"{gap_s:.3g} s were lost", GAP_FAULT_FRAMES
@@ -116,6 +119,10 @@ class Pipeline:
         if self._outgoing:
             events += self._step_outgoing(frame, events)
         self._watch.step(self.runner.can_call(frame), frame)
+        if frame.night_basis > 0 and self.runner.policy.sequence.role == "call":
+            calibration = self._config.calibrations.get("night")
+            if calibration and (misfit := self._scale.misfit(frame, calibration.readout.mean)):
+                self._passing["calibration_misfit"] = misfit, frames_in(5)
         if self._passing:
             self._passing = {
                 name: (detail, left - 1) for name, (detail, left) in self._passing.items() if left

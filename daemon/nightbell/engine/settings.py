@@ -73,6 +73,10 @@ class RelaySettings(Model):
         }
         return {contact: channel for contact, channel in wired.items() if channel}
 
+    @property
+    def fault_contact(self) -> Contact:
+        return "fault" if self.fault_channel else "call"
+
     @model_validator(mode="after")
     def _wiring_is_possible(self) -> Self:
         if len(set(self.contacts.values())) < len(self.contacts):

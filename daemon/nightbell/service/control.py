@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from nightbell.events import Record
 from nightbell.model import explain
 from nightbell.service import protocol
+from nightbell.service.intake import has_message
 from nightbell.service.protocol import Reply, Request
 from nightbell.store.eventlog import to_json
 from nightbell.store.home import Home
@@ -59,7 +60,7 @@ class Control:
 
     def requests(self) -> Iterator[Asked]:
         for _ in range(5):
-            if not self._requests.poll(0):
+            if not has_message(self._requests):
                 return
             *envelope, body = self._requests.recv_multipart(copy=False)
             route = [part.bytes for part in envelope]

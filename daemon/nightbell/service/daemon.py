@@ -13,13 +13,13 @@ from nightbell import __version__, events
 from nightbell.devices.relay import Health, InputPressed, News, Relay
 from nightbell.engine.engine import Engine
 from nightbell.engine.state import Now
+from nightbell.notify import Notifier
 from nightbell.service import commands
 from nightbell.service.archive import Archive
 from nightbell.service.clock import Clock, Prompter
 from nightbell.service.control import Control
 from nightbell.service.intake import Intake
 from nightbell.service.journal import Journal
-from nightbell.service.notify import Notifier
 from nightbell.service.protocol import EVENT_TOPIC
 from nightbell.service.threads import Inbox, Worker
 from nightbell.service.watcher import Loaded, Watcher

@@ -12,6 +12,10 @@ BATCH = 20
 """Messages taken in one go, so that a flood cannot keep the loop from its other duties."""
 
 
+def has_message(socket: zmq.Socket[bytes]) -> bool:
+    return bool(int(socket.getsockopt(zmq.EVENTS)) & 1)  # POLLIN; its enum is slow to combine.
+
+
 class Intake:
     def __init__(self, context: zmq.Context[zmq.Socket[bytes]], poller: zmq.Poller) -> None:
         self._context, self._poller = context, poller
@@ -26,7 +30,7 @@ class Intake:
         ZeroMQ hangs up on a grossly oversized frame, and would then never call back by itself.
         """
         if self._socket and self._monitor:
-            dropped = self._monitor.getsockopt(zmq.EVENTS) and not self._socket.poll(0)
+            dropped = has_message(self._monitor) and not has_message(self._socket)
             if settings == self._settings and not dropped:
                 return
             self.close()
@@ -44,7 +48,7 @@ class Intake:
 
     def messages(self) -> Iterator[list[bytes]]:
         for _ in range(BATCH):
-            if not (self._socket and self._socket.getsockopt(zmq.EVENTS)):
+            if not (self._socket and has_message(self._socket)):
                 return
             yield self._socket.recv_multipart()
 

@@ -78,6 +78,7 @@ class CallStatus(BaseModel):
 class StreamStatus(BaseModel):
     kind: str
     rate_hz: float
+    t_s: float
     channels: dict[str, str]
     """Each channel's state: `good`, `flat`, `railed`, `frozen` or `invalid`."""
 

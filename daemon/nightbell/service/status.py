@@ -27,6 +27,7 @@ def _stream(engine: Engine) -> StreamStatus | None:
     return StreamStatus(
         kind=stream.kind,
         rate_hz=stream.rate_hz,
+        t_s=engine.pipeline.end_sample / stream.rate_hz,
         channels=dict(zip(stream.channels, states, strict=True)),
     )
 

@@ -28,7 +28,7 @@ class Readout(Model):
     weights: tuple[float, ...] = Field(min_length=1)
     """One for each filter of a voltage stream, and otherwise one for each channel."""
     bias: float = 0
-    mean: float = 0
+    mean: float = Field(default=1, gt=0)
     sd: float = Field(default=1, gt=0)
     """`mean` and `sd` describe the smoothed exponential of the sum during calibration."""
 

@@ -7,6 +7,7 @@ from typing import Self
 import zmq
 
 from nightbell.errors import InputError
+from nightbell.notify import Notifier
 from nightbell.signals import wire
 from nightbell.signals.block import Block
 
@@ -16,6 +17,7 @@ BLOCK_S = 0.02
 
 class Publisher:
     def __init__(self, endpoint: str) -> None:
+        self._notifier = Notifier()
         self._context = zmq.Context()
         # To a subscriber this is a PUB socket, but it also tells us when one has joined.
         self._socket = self._context.socket(zmq.XPUB)
@@ -30,6 +32,8 @@ class Publisher:
                 "Stop the other source, or change amplifier.endpoint in nightbell.toml."
             ) from None
 
+        self._notifier.send(ready=1)
+
     def __enter__(self) -> Self:
         return self
 
@@ -42,6 +46,7 @@ class Publisher:
         return bool(self._socket.poll(round(timeout_s * 1000)))
 
     def send(self, block: Block) -> None:
+        self._notifier.send(watchdog=1)
         if len(block.samples):
             self._socket.send_multipart(wire.encode(block))
 

@@ -1,0 +1,69 @@
+"""Runs the real daemon through simulated days, sped up, and watches what it holds on to."""
+
+import argparse
+import tempfile
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import psutil
+
+from nightbell.signals.block import Block
+from nightbell.sources.publisher import Publisher
+from nightbell.sources.sim.implant import Implant
+from nightbell.sources.sim.person import Person
+from nightbell.sources.sim.sessions import cued_session, record, write_csv
+from site_rig import Site, wait_for
+
+HOUR_S = 3600
+START = datetime(2026, 3, 10, 8, tzinfo=UTC)
+SCRIPT = [
+    *((t_s, "click") for t_s in range(60, 13 * HOUR_S, 45)),
+    (14.5 * HOUR_S, "sleep"),
+    (19.1 * HOUR_S, "call"),
+    (23.5 * HOUR_S, "wake"),
+]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=30)
+    days = parser.parse_args().days
+    day = record(Person(1, SCRIPT), Implant(1), 24 * HOUR_S)
+    rows = []
+    with tempfile.TemporaryDirectory() as folder, Site(Path(folder), "modbus") as site:
+        site.configure(recording={"raw_limit_mb": 20}, relay={"supervision_channel": 2})
+        write_csv(cued_session(1), site.root / "calibration.csv")
+        site.run("calibrate", "night", site.root / "calibration.csv")
+        site.set_clock(START.isoformat())
+        site.start()
+        daemon = psutil.Process(site.daemon.pid)
+        print("day  memory_mb  threads  descriptors")
+        with Publisher(site.endpoint) as source:
+            source.wait_for_subscriber(10)
+            for number in range(days):
+                for block in day.blocks(120):
+                    first = number * day.row_count + block.first_sample
+                    source.send(Block(block.stream, first, block.samples))
+                    end_s = (first + len(block.samples)) / 5
+                    if end_s % HOUR_S == 0:
+                        wait_for(lambda end_s=end_s: site.client.status().stream.t_s == end_s)
+                        site.set_clock((START + timedelta(seconds=end_s)).isoformat())
+                rows.append(
+                    (daemon.memory_info().rss / 1e6, daemon.num_threads(), daemon.num_fds())
+                )
+                print(
+                    f"{number + 1:3}  {rows[-1][0]:9.1f}  {rows[-1][1]:7}  {rows[-1][2]:11}",
+                    flush=True,
+                )
+        site.stop()
+        calls, switches = site.logged("call.placed"), site.logged("policy.changed")
+        print(f"{len(calls)} calls placed, {len(switches)} changes of policy")
+    early, late = rows[days // 6 : days // 2], rows[days // 2 :]
+    for column, (name, slack) in enumerate((("memory", 5), ("threads", 1), ("descriptors", 2))):
+        growth = max(row[column] for row in late) - max(row[column] for row in early)
+        assert growth <= slack, f"{name} grew by {growth}"
+    print("Memory, threads and descriptors are flat.")
+
+
+if __name__ == "__main__":
+    main()

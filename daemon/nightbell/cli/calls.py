@@ -1,0 +1,56 @@
+"""`nightbell call` and `nightbell silence`."""
+
+import time
+from typing import Annotated
+
+import typer
+
+from nightbell.cli.common import HomeOption, group, home_at, parse_duration_s
+from nightbell.errors import NightbellError
+
+app = group("Test the nurse call, or acknowledge a call.")
+WAIT_S = 5
+
+
+@app.command()
+def test(home: HomeOption = None) -> None:
+    """Ring the nurse call now. Warn the ward first."""
+    from nightbell.service.client import Client, Subscription
+
+    client = Client(home_at(home))
+    with Subscription(client.home) as events:
+        client.status()  # By its answer, the subscription has joined.
+        call_id, failure = client.test_call(), "the board did not answer"
+        deadline_s = time.monotonic() + WAIT_S
+        while record := events.receive(deadline_s - time.monotonic()):
+            if record.get("call_id") != call_id:
+                continue
+            if record["event"] == "call.placed":
+                how = (
+                    "the board confirmed it" if record["confirmed"] else "this board cannot confirm"
+                )
+                print(f"The test call was placed; {how}. Check that the ward heard it.")
+                return
+            failure = record.get("detail", failure)
+    raise NightbellError(f"The test call is not placed yet, and is being retried: {failure}")
+
+
+@app.command()
+def ack(home: HomeOption = None) -> None:
+    """Acknowledge: release a held call, and stop its repeats."""
+    from nightbell.service.client import Client
+
+    count = Client(home_at(home)).acknowledge()
+    print(f"Acknowledged {count} call(s)." if count else "No call is ringing.")
+
+
+def silence(
+    duration: Annotated[str, typer.Argument(help="Such as 20m or 1h; `off` ends a silence.")],
+    home: HomeOption = None,
+) -> None:
+    """Keep faults from ringing during care. The person's own calls still ring."""
+    from nightbell.service.client import Client
+
+    duration_s = 0 if duration.lower() in ("off", "0") else parse_duration_s(duration)
+    Client(home_at(home)).silence(duration_s)
+    print(f"Faults will not ring for {duration}." if duration_s else "Faults ring again.")

@@ -1,0 +1,54 @@
+"""Installing a site and checking it."""
+
+from typing import Annotated
+
+import typer
+
+from nightbell.cli.common import HomeOption, existing_home
+from nightbell.text import printable
+
+
+def install(
+    source: Annotated[
+        str | None,
+        typer.Option(help="What follows `nightbell source`, to run it as a service too."),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the files.")] = False,
+) -> None:
+    """Install or upgrade the systemd service, enabled at boot. Needs root.
+
+    Example: sudo nightbell install --source "sim"
+    """
+    from nightbell.service import install as installer
+
+    if dry_run:
+        for path, text in installer.system_files(source).items():
+            print(f"==> {path}\n{text}")
+        return
+    for step in installer.install(source):
+        print(step)
+    print("Next: add technicians with `usermod -aG nightbell NAME`, then run `nightbell doctor`.")
+
+
+def doctor(home: HomeOption = None) -> None:
+    """Check the site, and say how to mend each finding. Exits 1 on a problem."""
+    from nightbell.service.doctor import examine
+
+    problems = 0
+    for finding in examine(existing_home(home)):
+        problems += finding.level == "problem"
+        level = finding.level if finding.level == "ok" else finding.level.upper()
+        print(printable(f"{level:8} {finding.topic:12} {finding.text}"), flush=True)
+        if finding.cure:
+            print(f"{'':21} -> {finding.cure}")
+    raise typer.Exit(1 if problems else 0)
+
+
+def after_stop(home: HomeOption = None) -> None:
+    """For the unit's ExecStopPost=: release the relay, and ring if a carer must be told."""
+    from nightbell.service import after_stop as service
+    from nightbell.service.lock import exclusive
+
+    place = existing_home(home)
+    with exclusive(place, wait_s=1):
+        service.after_stop(place)

@@ -1,0 +1,178 @@
+"""Checking a site, and saying how to mend what is wrong with it."""
+
+import os
+import shutil
+import stat
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import zmq
+
+from nightbell.devices.boards import BOARDS, PORT_ERRORS, BadReplyError
+from nightbell.devices.sound import output_problem
+from nightbell.engine.engine import Engine
+from nightbell.engine.faults import FAULTS
+from nightbell.engine.settings import Config, RelaySettings
+from nightbell.engine.state import Now, State
+from nightbell.errors import InputError, NoDaemonError
+from nightbell.service.client import Client
+from nightbell.service.clock import Clock
+from nightbell.service.intake import Intake
+from nightbell.service.protocol import Status
+from nightbell.signals import wire
+from nightbell.store.config import load_config, parse_texts, usable_texts
+from nightbell.store.home import Home
+
+LISTEN_S = 3
+
+
+class Finding(NamedTuple):
+    level: Literal["ok", "warning", "problem"]
+    topic: str
+    text: str
+    cure: str = ""
+
+
+def _ask(*command: str) -> str:
+    try:
+        return subprocess.run(command, capture_output=True, text=True, timeout=5).stdout.strip()
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
+
+
+def _permissions(home: Home) -> Iterator[Finding]:
+    if not os.access(home.root, os.R_OK | os.W_OK | os.X_OK):
+        cure = "Join the service's group: sudo usermod -aG nightbell $USER"
+        yield Finding("problem", "permissions", f"You cannot write to {home.root}.", cure)
+    elif home.root.stat().st_mode & stat.S_IRWXO:
+        text = "Every user of this machine can look into the home."
+        yield Finding("warning", "permissions", text, f"chmod o-rwx {home.root}")
+    else:
+        yield Finding("ok", "permissions", "Only the owner and the group can use the home.")
+
+
+def _amplifier(config: Config) -> Iterator[Finding]:
+    """Listens beside the daemon, and judges the signal as the daemon would."""
+    settings = config.settings.amplifier
+    engine, poller = Engine(config, Now(time.time(), 0), State()), zmq.Poller()
+    with zmq.Context() as context, closing(Intake(context, poller)) as intake:
+        context.linger = 0
+        intake.maintain(settings)
+        deadline_s = time.monotonic() + LISTEN_S
+        while time.monotonic() < deadline_s:
+            poller.poll(100)
+            for message in intake.messages():
+                try:
+                    engine.feed(wire.decode(message), 0)
+                except wire.WireError as error:
+                    engine.reject_message(str(error))
+    for name, detail in engine.faults.items():
+        yield _fault_finding("amplifier", name, detail)
+    if not engine.pipeline.features:
+        cure = "Start a source (`nightbell source --help`), or correct amplifier.endpoint."
+        yield Finding("problem", "amplifier", f"No signal arrives on {settings.endpoint}.", cure)
+    elif not engine.faults:
+        yield Finding("ok", "amplifier", f"Receiving {engine.pipeline.features.stream}.")
+
+
+def _fault_finding(topic: str, name: str, detail: str) -> Finding:
+    fault = FAULTS[name]
+    text = f"{fault.message}: {detail}" if detail else f"{fault.message}."
+    return Finding("problem" if fault.rings else "warning", topic, text, fault.next_step)
+
+
+def _port(relay: RelaySettings, status: Status | None) -> Finding:
+    """Switches nothing. While a daemon holds the port, its word is taken."""
+    cure = (
+        "Plug the board in, and set relay.port to its link under /dev/serial/by-path/. "
+        "The user needs the group dialout. If the port vanishes at once, remove brltty."
+    )
+    if relay.driver == "virtual":
+        return Finding("problem", "relay", "The virtual relay rings nobody.", "Set relay.driver.")
+    if status:
+        for fault in status.faults:
+            if fault.fault.startswith("relay_"):
+                return Finding("problem", "relay", f"{fault.message}: {fault.detail}", cure)
+    else:
+        try:
+            with closing(BOARDS[relay.driver](relay)) as board:
+                if board.reads_back:
+                    board.is_on(relay.call_channel)
+        except (*PORT_ERRORS, BadReplyError) as error:
+            return Finding("problem", "relay", f"{relay.port}: {error}", cure)
+    return Finding("ok", "relay", f"{relay.driver} on {relay.port}. Prove it: nightbell call test")
+
+
+def _fail_safes(relay: RelaySettings) -> Iterator[Finding]:
+    if not relay.supervision_channel:
+        text = "No supervision channel: if this PC dies, nobody is told."
+        yield Finding(
+            "warning", "supervision", text, "Wire one, and set relay.supervision_channel."
+        )
+    elif not BOARDS[relay.driver].times_pulses:
+        text = f"A {relay.driver} board keeps supervision on while the PC is frozen."
+        yield Finding("warning", "supervision", text, "Use a modbus board, or a hardware watchdog.")
+    else:
+        yield Finding(
+            "ok", "supervision", f"Relay {relay.supervision_channel} is renewed each second."
+        )
+    limit = _ask("systemctl", "show", "--property=RuntimeWatchdogUSec", "--value")
+    if Path("/dev/watchdog0").exists() and limit not in ("", "0", "infinity"):
+        yield Finding("ok", "watchdog", f"A frozen PC reboots after {limit}.")
+    else:
+        cure = "Enable it in the firmware; set RuntimeWatchdogSec=30 in /etc/systemd/system.conf."
+        yield Finding("warning", "watchdog", "No hardware watchdog reboots a frozen PC.", cure)
+
+
+def _disk(home: Home, config: Config) -> Finding:
+    free_mb, limits = shutil.disk_usage(home.root).free / 1e6, config.settings.recording
+    if free_mb < limits.min_free_mb:
+        cure = "Free some space, or lower recording.raw_limit_mb."
+        return Finding("problem", "disk", f"Only {free_mb:.0f} MB are free.", cure)
+    return Finding("ok", "disk", f"{free_mb / 1000:.1f} GB are free.")
+
+
+def _clock(home: Home, config: Config) -> Finding:
+    clock = Clock(home)
+    cure = "sudo timedatectl set-ntp true, or set the time by hand and check the clock battery."
+    if doubt := clock.doubt(clock.now().unix_s):
+        return Finding("problem", "clock", f"The clock is wrong: {doubt}.", cure)
+    if _ask("timedatectl", "show", "--property=NTPSynchronized", "--value") != "yes":
+        return Finding("warning", "clock", "The clock is not kept in step with a server.", cure)
+    return Finding("ok", "clock", f"In step; the schedule follows {config.settings.timezone}.")
+
+
+def examine(home: Home) -> Iterator[Finding]:
+    yield from _permissions(home)
+    try:
+        config = load_config(home)
+        yield Finding("ok", "settings", f"Valid, with policies {', '.join(config.policies)}.")
+    except InputError as error:
+        yield Finding("problem", "settings", str(error), "Correct the file, and run doctor again.")
+        try:
+            config = parse_texts(home, usable_texts(home)[0])
+        except InputError:
+            return
+    if "night" not in config.calibrations:
+        cure = "nightbell calibrate night"
+        yield Finding("warning", "calibration", "The night call works from defaults.", cure)
+    try:
+        status = Client(home).status()
+        yield Finding("ok", "daemon", f"Running policy {status.policy}.")
+    except NoDaemonError:
+        status = None
+        yield Finding("problem", "daemon", "No daemon answers.", "sudo systemctl start nightbell")
+    yield from _amplifier(config)
+    yield _port(config.settings.relay, status)
+    yield from _fail_safes(config.settings.relay)
+    yield _disk(home, config)
+    yield _clock(home, config)
+    if problem := output_problem():
+        cure = "Plug in a speaker, install libportaudio2, and give the user the group audio."
+        yield Finding("warning", "sound", f"The person hears no cues: {problem}.", cure)
+    else:
+        yield Finding("ok", "sound", "There is a sound output.")

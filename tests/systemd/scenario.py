@@ -1,0 +1,119 @@
+"""Runs inside the test container, as root. See run.sh."""
+
+import grp
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from nightbell.devices.emulator import EmulatedBoard
+from nightbell.store import eventlog
+from nightbell.store.home import SERVICE_HOME, Home
+
+HOME = Home(SERVICE_HOME)
+SETTINGS = """
+[relay]
+driver = "kmtronic"
+port = "/run/relay"
+[faults]
+ring_after_s = 600
+[schedule]
+"00:00" = "night"
+"""
+
+
+def sh(command, check=True):
+    done = subprocess.run(command, shell=True, capture_output=True, text=True)
+    assert done.returncode == 0 or not check, f"{command}\n{done.stdout}{done.stderr}"
+    return (done.stdout + done.stderr).strip()
+
+
+def unit(key):
+    return sh(f"systemctl show nightbell --property {key} --value")
+
+
+def wait_for(condition, what):
+    deadline_s = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline_s, f"{what}\n{sh('journalctl -u nightbell -n 40')}"
+        time.sleep(0.1)
+
+
+def logged(event, **having):
+    return [r for r in eventlog.read(HOME) if (having | {"event": event}).items() <= r.items()]
+
+
+def install():
+    sh("/opt/nightbell/bin/nightbell install --source sim")
+    HOME.settings.write_text(SETTINGS)
+    sh("useradd --groups nightbell technician && useradd visitor")
+    sh("systemd-analyze verify --recursive-errors=no /etc/systemd/system/nightbell*.service")
+    sh("nightbell silence 1m")
+
+
+def checks(board):
+    def rings():
+        return sum(each.on for each in board.history)
+
+    def restarts_after(signal_number):
+        pid = unit("MainPID")
+        os.kill(int(pid), signal_number)
+        wait_for(
+            lambda: unit("MainPID") not in ("0", pid) and unit("SubState") == "running", "restart"
+        )
+
+    wait_for(lambda: json.loads(sh("nightbell status --json"))["can_call"], "signal and relay")
+    assert sh(f"ps -o user:20= -p {unit('MainPID')}") == "nightbell"
+    sh("nightbell silence off")
+    yield "the daemon and its source start at boot"
+
+    sh("runuser -u technician nightbell call test")
+    wait_for(lambda: rings() == 1 and not board.coils[0], "the test call")
+    assert logged("command", command="call.test", user="technician")
+    assert "group" in sh("runuser -u visitor nightbell call test", check=False)
+    yield "a member of the group can ring, by name, and an outsider cannot"
+
+    sh('nightbell install --source "sim --script 40:call --speed 20"')
+    wait_for(lambda: logged("call.placed", cause="sequence"), "the person's call")
+    wait_for(lambda: rings() == 2 and not board.coils[0], "its pulse")
+    assert HOME.settings.read_text() == SETTINGS
+    yield "an upgrade is silent and keeps the settings, and the person's call reaches the relay"
+
+    restarts_after(signal.SIGSTOP)
+    restarts_after(signal.SIGKILL)
+    assert [each["result"] for each in logged("daemon.died")] == ["watchdog", "signal"]
+    assert rings() == 2
+    yield "it recovers from SIGSTOP and SIGKILL without ringing"
+
+    sh("systemctl stop nightbell")
+    assert rings() == 3 and not board.coils[0]
+    sh("systemctl start nightbell && nightbell silence 1m && systemctl restart nightbell")
+    sh("nightbell silence off")
+    assert rings() == 3
+    yield "a stop rings, except within a silence"
+
+    (HOME.state / "crashes.json").unlink()
+    broken = Path("/run/systemd/system/nightbell.service.d/broken.conf")
+    broken.parent.mkdir()
+    broken.write_text("[Service]\nExecStart=\nExecStart=/bin/false\n")
+    sh("systemctl daemon-reload")
+    os.kill(int(unit("MainPID")), signal.SIGKILL)
+    wait_for(lambda: len(logged("daemon.died")) >= 9, "restarts beyond systemd's usual limit")
+    assert rings() == 4 and not board.coils[0]
+    broken.unlink()
+    sh("systemctl daemon-reload")
+    wait_for(lambda: unit("SubState") == "running", "recovery")
+    yield "a crash loop rings once, and restarts go on until it heals"
+
+
+def check():
+    with EmulatedBoard("kmtronic", Path("/run/relay")) as board:
+        os.chown(board.port, 0, grp.getgrnam("dialout").gr_gid)
+        passed = [print("ok:", each, flush=True) for each in checks(board)]
+    print(f"systemd: {len(passed)} passed, 0 failed")
+
+
+{"install": install, "check": check}[sys.argv[1]]()

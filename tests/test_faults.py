@@ -1,0 +1,166 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nightbell
+from nightbell.decoders.night_fit import fit_night
+from nightbell.decoders.sequence import Sequence
+from nightbell.engine.engine import SUPERVISION
+from nightbell.engine.faults import FAULTS
+from nightbell.signals.block import Stream
+from nightbell.signals.default_bands import SignalSettings
+from nightbell.sources.sim.sessions import cued_session
+from rig import POWER, Bench, config, noise, simulated
+
+EEG = Stream("voltage", 250, ("C3", "C4", "Cz"))
+NIGHT_FIT = fit_night([cued_session(3)], SignalSettings())
+
+
+def test_the_table_covers_every_fault_and_words_it_for_a_narrow_screen():
+    files = [p for p in Path(nightbell.__file__).parent.rglob("*.py") if p.name != "faults.py"]
+    source = "".join(path.read_text() for path in files)
+    assert set(re.findall(r'set_fault\(\s*"(\w+)"', source)) <= set(FAULTS)
+    for name, fault in FAULTS.items():
+        assert name in source
+        assert len(fault.message) <= 50
+        assert len(fault.next_step) <= 74
+
+
+def test_a_boot_with_no_amplifier_raises_within_2_s_then_rings_at_intervals():
+    bench = Bench(config()).wait(2)
+    assert bench.faults_raised() == ["no_signal"]
+    assert not bench.wait(59).calls()
+    assert [call.cause for call in bench.wait(1).calls()] == ["fault"]
+    bench.engine.calls.open.clear()
+    assert len(bench.wait(295).calls()) == 1
+    assert len(bench.wait(10).calls()) == 2
+
+
+def test_a_fault_rings_on_its_own_channel_and_drops_supervision():
+    bench = Bench(config(relay={"fault_channel": 2, "supervision_channel": 3})).wait(30)
+    assert bench.engine.demands() == [SUPERVISION]
+    assert [demand.contact for demand in bench.wait(40).engine.demands()] == ["fault"]
+
+
+def test_a_fault_that_comes_and_goes_rings_too():
+    bench = Bench(config())
+    for seed in range(3):
+        bench.wait(40).play(simulated([], 3, seed))
+    assert bench.calls("fault")
+
+
+def test_a_silence_expires_and_never_silences_the_person():
+    bench = Bench(config("night"))
+    bench.engine.silence(600)
+    bench.play(simulated([(1, "call")], 120))
+    assert [demand.contact for demand in bench.engine.demands()] == ["call"]
+    bench.unix_s -= 7200  # A clock step does not stretch it.
+    assert not bench.wait(470).calls("fault")
+    assert bench.wait(15).calls("fault")
+
+
+@pytest.mark.parametrize("duration_s", [-1, 1e6, float("nan")])
+def test_a_silence_is_bounded(duration_s):
+    with pytest.raises(ValueError, match="at most 120 minutes"):
+        Bench(config()).engine.silence(duration_s)
+
+
+def spoiled(good, how, rate_hz):
+    loop = good[-round(8.2 * rate_hz) :]
+    good = np.tile(good, (4, 1)) if how != "rail to rail" else noise(160, EEG, seed=9)
+    return {
+        "zero": np.zeros_like(good),
+        "constant": np.full_like(good, 3),
+        "rail": np.full_like(good, -187_500),
+        "rail to rail": np.sign(good) * 2000,
+        "nan": np.full_like(good, np.nan),
+        "infinity": np.full_like(good, np.inf),
+        "loop": np.resize(loop, good.shape),
+        "short loop": np.resize(loop[-7:], good.shape),
+    }[how]
+
+
+@pytest.mark.parametrize("policy", ["day", "night"])
+@pytest.mark.parametrize(
+    ("stream", "how", "fault"),
+    [
+        (EEG, "zero", "signal_flat"),
+        (EEG, "rail", "signal_railed"),
+        (EEG, "rail to rail", "signal_railed"),
+        (EEG, "nan", "signal_invalid"),
+        (EEG, "loop", "signal_frozen"),
+        (EEG, "short loop", "signal_frozen"),
+        (POWER, "zero", "signal_flat"),
+        (POWER, "constant", "signal_frozen"),
+        (POWER, "infinity", "signal_invalid"),
+        (POWER, "loop", "signal_frozen"),
+    ],
+)
+def test_bad_signal_rings_as_a_fault_never_as_a_call_and_then_clears(stream, how, fault, policy):
+    def good(seed):
+        return noise(40, stream, seed) if stream == EEG else simulated([(31, "click")], 40, seed)
+
+    bench = Bench(config(policy)).play(good(1), stream)
+    bench.play(spoiled(good(1), how, stream.rate_hz), stream)
+    assert bench.faults_raised() == [fault]
+    assert bench.named("fault.raised")[0].t_s < 44
+    assert {call.cause for call in bench.calls()} == {"fault"}
+    assert not bench.play(good(2), stream).engine.faults
+
+
+def test_a_dead_channel_is_left_out_and_the_person_can_still_call():
+    samples = noise(40, EEG)
+    samples[:, 0] = 0
+    bench = Bench(config("night")).play(samples, EEG)
+    assert not bench.engine.faults
+    assert bench.engine.pipeline.features.defaults.names == ("C4",)
+
+
+def test_a_gap_is_reported_and_costs_a_call_at_most_its_cycles():
+    samples = simulated([(20, "call")], 140)
+    whole = Bench(config("night", [NIGHT_FIT])).play(samples).calls()[0].t_s
+    bench = Bench(config("night", [NIGHT_FIT])).play(samples[:280])
+    bench.sample += 20
+    bench.play(samples[300:])
+    assert "signal_gap" in bench.faults_raised()
+    assert not bench.engine.faults
+    assert whole <= bench.calls()[0].t_s <= whole + 8.6
+
+
+def test_a_stream_that_does_not_fit_the_calibration_rings_and_defaults_take_over():
+    bench = Bench(config("night", [NIGHT_FIT])).play(noise(70, EEG), EEG)
+    assert bench.faults_raised() == ["calibration_misfit"]
+    assert bench.calls("fault")
+    assert np.isfinite(bench.engine.pipeline.frames[-1].night)
+
+
+@pytest.mark.parametrize("gain", [0.02, 100])
+def test_signal_far_off_the_calibrations_scale_is_a_misfit(gain):
+    bench = Bench(config("night", [NIGHT_FIT])).play(simulated([], 300) * gain)
+    assert bench.faults_raised() == ["calibration_misfit"]
+    assert not bench.play(simulated([], 300, seed=2)).engine.faults
+
+
+def test_a_chosen_channel_that_is_absent_is_a_fault():
+    bench = Bench(config(signal={"channels": ["E2-E3"]})).play(noise(2, EEG), EEG)
+    assert bench.engine.faults == {"signal_unsuitable": "no E2-E3"}
+
+
+def test_a_decoder_that_raises_rings_and_is_started_again(monkeypatch):
+    bench = Bench(config("night", [NIGHT_FIT]))
+    with monkeypatch.context() as patch:
+        patch.setattr(Sequence, "step", lambda *_: 1 / 0)
+        bench.play(simulated([], 70))
+    assert "ZeroDivisionError" in bench.engine.faults["decoder_failed"]
+    assert bench.calls("fault")
+    bench.play(simulated([(20, "call")], 140, seed=2))
+    assert bench.calls("sequence")
+    assert not bench.engine.faults
+
+
+def test_with_an_implausible_clock_the_night_call_works_by_day():
+    bench = Bench(config())
+    bench.engine.set_fault("clock_implausible", "it reads 1970")
+    assert bench.play(simulated([(1, "call")], 120)).calls("sequence")

@@ -1,0 +1,143 @@
+"""Each driver against a board on a pseudo-terminal. The bytes are from the boards' protocols."""
+
+import queue
+import time
+
+import pytest
+
+from nightbell.devices import relay as relay_module
+from nightbell.devices.emulator import EmulatedBoard
+from nightbell.devices.relay import Health, InputPressed, Relay
+from nightbell.engine.calls import Demand, Report
+from nightbell.engine.engine import SUPERVISION
+from nightbell.engine.settings import RelaySettings
+from site_rig import wait_for
+
+DRIVERS = ["lcus", "kmtronic", "numato", "modbus"]
+PULSE = Demand("a", 1, "call", 1.0)
+SHORT = Demand("a", 1, "call", 0.3)
+
+
+class Rig:
+    def __init__(self, folder, driver, **settings):
+        self.board = EmulatedBoard(driver, folder / "port")
+        self.board.plug_in()
+        self.news = queue.SimpleQueue()
+        wiring = RelaySettings(driver=driver, port=str(self.board.port), **settings)
+        self.relay = Relay(wiring, self.news.put)
+
+    def start(self):
+        self.relay.start()
+        self.expect(lambda news: news == Health())
+        return self
+
+    def expect(self, wanted):
+        while not wanted(news := self.news.get(timeout=15)):
+            pass
+        return news
+
+    def outcome(self):
+        return self.expect(lambda news: isinstance(news, Report)).outcome
+
+
+@pytest.fixture
+def make(tmp_path):
+    rigs = []
+    yield lambda *args, **settings: rigs.append(Rig(tmp_path, *args, **settings)) or rigs[-1]
+    for rig in rigs:
+        rig.relay.stop()
+        rig.board.unplug()
+
+
+@pytest.mark.parametrize(
+    ("driver", "settings", "frames"),
+    [
+        ("lcus", {}, ["A0 01 01 A2", "A0 01 00 A1"]),
+        ("lcus", {"call_channel": 2}, ["A0 02 01 A3", "A0 02 00 A2"]),
+        ("lcus", {"normally": "closed"}, ["A0 01 01 A2", "A0 01 00 A1", "A0 01 01 A2"]),
+        ("kmtronic", {}, ["FF 01 01", "FF 01 03", "FF 01 00"]),
+        ("kmtronic", {"channels": 8}, ["FF 01 01", "FF 09 00", "FF 01 00"]),
+        ("numato", {}, [b"relay on 0\r".hex(), b"relay read 0\r".hex(), b"relay off 0\r".hex()]),
+        (
+            "modbus",
+            {},
+            ["01 05 02 00 00 0A 4C 75", "01 01 00 00 00 08 3D CC", "01 05 00 00 00 00 CD CA"],
+        ),
+        ("modbus", {"normally": "closed"}, ["01 05 00 00 FF 00 8C 3A", "01 05 04 00 00 0A 4C FD"]),
+    ],
+)
+def test_a_pulse_in_each_boards_own_bytes(make, driver, settings, frames):
+    rig = make(driver, **settings).start()
+    rig.relay.want([PULSE])
+    assert rig.outcome() == ("unconfirmed" if driver == "lcus" else "confirmed")
+    assert rig.outcome() == "ended"
+    rest = settings.get("normally") == "closed"
+    wait_for(lambda: [each.on for each in rig.board.history][-2:] == [not rest, rest])
+    received = rig.board.received
+    for frame in map(bytes.fromhex, frames):
+        assert frame in received
+        received = received.partition(frame)[2]
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_a_contact_left_on_is_released_at_start(make, driver):
+    rig = make(driver)
+    rig.board.coils[0] = True
+    rig.start()
+    wait_for(lambda: not rig.board.coils[0])
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_an_unplug_is_noticed_and_the_call_is_placed_on_return(make, driver):
+    rig = make(driver).start()
+    rig.board.unplug()
+    rig.expect(lambda news: isinstance(news, Health) and news.relay_lost)
+    rig.relay.want([SHORT])
+    assert rig.outcome() == "failed"
+    rig.board.plug_in()
+    assert rig.outcome().endswith("confirmed")
+    assert rig.outcome() == "ended"
+    wait_for(lambda: [each.on for each in rig.board.history] == [True, False])
+
+
+@pytest.mark.parametrize("trouble", ["mute", "jammed"])
+@pytest.mark.parametrize("driver", DRIVERS[1:])
+def test_a_board_that_does_not_confirm_is_retried_until_it_does(make, driver, trouble):
+    rig = make(driver).start()
+    setattr(rig.board, trouble, True)
+    rig.relay.want([SHORT])
+    rig.expect(lambda news: isinstance(news, Health) and news.relay_unconfirmed)
+    assert rig.outcome() == "failed"
+    if trouble == "mute":  # It may have acted, so it is released too.
+        wait_for(lambda: [each.on for each in rig.board.history][:2] == [True, False])
+    setattr(rig.board, trouble, False)
+    assert [rig.outcome(), rig.outcome()] == ["confirmed", "ended"]
+
+
+@pytest.mark.parametrize("driver", ["numato", "modbus"])
+def test_a_boards_input_acknowledges(make, driver):
+    rig = make(driver, ack_input=2).start()
+    rig.board.inputs[1] = True
+    assert rig.news.get(timeout=15) == InputPressed(2)
+
+
+def test_a_contact_that_two_calls_share_is_released_by_the_last(make):
+    rig = make("kmtronic").start()
+    held = Demand("b", 1, "call")
+    rig.relay.want([held, SHORT])
+    assert [rig.outcome() for _ in range(3)] == ["confirmed", "confirmed", "ended"]
+    assert rig.board.coils[0]
+    rig.relay.want([])
+    wait_for(lambda: not rig.board.coils[0])
+
+
+@pytest.mark.parametrize("driver", ["lcus", "modbus"])
+def test_supervision_holds_only_while_the_main_loop_renews_it(make, driver, monkeypatch):
+    monkeypatch.setattr(relay_module, "LEASE_S", 1.5)
+    monkeypatch.setattr(relay_module, "RENEW_S", 0.2)
+    rig = make(driver, supervision_channel=2).start()
+    for _ in range(30):
+        rig.relay.want([SUPERVISION])
+        time.sleep(0.1)
+    assert [each.on for each in rig.board.history] == [True]
+    wait_for(lambda: not rig.board.coils[1])
