@@ -89,6 +89,10 @@ def test_without_a_calibration_the_opening_both_normalises_and_counts():
     assert "no night calibration" in bench.named("notice")[0].message
 
 
+def test_without_a_calibration_an_opening_at_rest_will_do():
+    assert len(Bench(config("night")).play(simulated([(60, "call")], 180)).calls()) == 1
+
+
 @pytest.mark.parametrize("breaths_per_min", [14, 15, 16])
 def test_the_simulated_sleeper_calls_once(breaths_per_min):
     fit = fit_night([cued_session(3)], SignalSettings())

@@ -36,7 +36,7 @@ class SequenceSettings(Model):
     cycle_s: float = Field(default=8.6, ge=3, le=30)
     """The longest cycle. 8.6 s is two breaths at 14 a minute."""
     max_sd: float = Field(default=2.5, ge=1, le=100)
-    """The variance cutoff: no call while normalised power varies more than this in the window."""
+    """The variance cutoff: no call while normalised power varies more. Needs a calibration."""
     normalise_s: float = Field(default=30, ge=10, le=300)
     """Without a calibration, the first stretch of this length stands in for one."""
     recall_s: float = Field(default=120, ge=30, le=3600)
@@ -69,6 +69,7 @@ class Sequence:
         self._hold = frames_in(settings.hold_s)
         self._span = frames_in(settings.cycles * settings.cycle_s)
         self._window: deque[float] = deque(maxlen=self._span)
+        self._calibrated = calibrated
         self._scale = (0.0, 1.0) if calibrated else None
         self._opening: list[float] = []
         self._opening_good = 0
@@ -135,7 +136,8 @@ class Sequence:
         return Rebound(self._run, calls)
 
     def _steady(self) -> bool:
-        return bool(np.nanstd(self._window) < self._settings.max_sd)
+        # An opening spent at rest has so little spread that every real call would seem wild.
+        return not self._calibrated or bool(np.nanstd(self._window) < self._settings.max_sd)
 
     def _run_to(self, index: int, misses: int) -> int:
         """The longest well-timed run that ends with this event and spends at most `misses`."""
