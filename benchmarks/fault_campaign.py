@@ -63,7 +63,7 @@ class Episode:
         self.context = zmq.Context()
         self.context.linger = 0
         self.attempts, self.requests = 0, []
-        site.always("night")
+        site.always("night-rhythm")  # The sequence would add false calls of its own, in sleep.
         site.configure(call={"pulse_s": PULSE_S}, faults={"ring_after_s": 3600})
         write_csv(cued_session(1), site.root / "calibration.csv")
         site.run("calibrate", "night", site.root / "calibration.csv")
@@ -217,7 +217,7 @@ class Episode:
         self.context.destroy()
         requested = self.site.logged("call.requested")
         causes = Counter(each["cause"] for each in requested)
-        assert causes == +Counter(sequence=self.attempts, test=len(self.requests) - self.attempts)
+        assert causes == +Counter(rhythm=self.attempts, test=len(self.requests) - self.attempts)
         completed = {each["call_id"] for each in self.site.logged("call.completed")}
         placed = {each["call_id"] for each in self.site.logged("call.placed")}
         assert {each["call_id"] for each in requested} == placed == completed
@@ -234,17 +234,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--drivers", nargs="+", default=DRIVERS, choices=DRIVERS)
     options = parser.parse_args()
     dice = random.Random(options.seed)
     plan = [FAULTS[index % len(FAULTS)] for index in range(options.faults)]
     dice.shuffle(plan)
     files = 0
-    for index, driver in enumerate(DRIVERS):
+    for index, driver in enumerate(options.drivers):
         with tempfile.TemporaryDirectory() as folder, small_disk(Path(folder, "disk")) as own_disk:
             with Site(Path(folder), driver, Path(folder, "disk/home")) as site:
                 episode = Episode(site, dice, own_disk)
-                for fault in plan[index :: len(DRIVERS)]:
-                    episode.inject(fault)
+                for fault in plan[index :: len(options.drivers)]:
+                    try:
+                        episode.inject(fault)
+                    except AssertionError:
+                        console = (site.root / "console.txt").read_text().splitlines()
+                        print(fault, *console[-40:], *site.board.history[-6:], sep="\n")
+                        raise
                 files += episode.check_records()
             print(f"{driver}: {len(episode.requests)} faults survived", flush=True)
     print(dict(Counter(plan)), f"on {os.cpu_count()} cores; {files} recordings open in MNE")

@@ -82,7 +82,7 @@ def spoiled(good, how, rate_hz):
     }[how]
 
 
-@pytest.mark.parametrize("policy", ["day", "night"])
+@pytest.mark.parametrize("policy", ["day", "night", "night-rhythm"])
 @pytest.mark.parametrize(
     ("stream", "how", "fault"),
     [

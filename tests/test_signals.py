@@ -61,7 +61,7 @@ def events_in_blocks(stream, policy, sizes):
 
 
 @pytest.mark.parametrize("stream", SIGNALS, ids=lambda stream: stream.kind)
-@pytest.mark.parametrize("policy", ["day", "night"])
+@pytest.mark.parametrize("policy", ["day", "night", "night-rhythm"])
 @given(sizes=st.lists(st.integers(1, 700), min_size=1, max_size=6))
 def test_events_do_not_depend_on_block_size(stream, policy, sizes):
     whole = events_in_blocks(stream, policy, [10**6])

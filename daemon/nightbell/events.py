@@ -80,6 +80,23 @@ class CalibrationChanged(Event, name="calibration.changed"):
     number: int
 
 
+class CalibrationCue(Event, name="calibration.cue"):
+    """What the person is asked to do next in a live calibration."""
+
+    kind: str
+    cue: str
+    duration_s: float
+    remaining_s: float
+
+
+class CalibrationFinished(Event, name="calibration.finished"):
+    """A live calibration ended. `number` is its place in the history, if it was good enough."""
+
+    kind: str
+    summary: list[str]
+    number: int | None = None
+
+
 class StreamStarted(Event, name="stream.started"):
     """The first block of a stream arrived, or the source restarted."""
 
@@ -115,6 +132,33 @@ class CallRequested(Event, name="call.requested", level="warning"):
     call_id: str = ""
     t_s: float | None = None
     detail: str | None = None
+
+
+class CallShadowed(Event, name="call.shadow"):
+    """A decoder in shadow would have called. Nothing rang."""
+
+    cause: Cause
+    t_s: float
+
+
+class NightWoke(Event, name="night.woke"):
+    """The night call woke the system. A click now calls, and so does keeping going."""
+
+    cause: Cause
+    t_s: float
+
+
+class RehearsalChanged(Event, name="rehearsal.changed"):
+    """The evening's test window, in which the first detection does not ring."""
+
+    state: Literal["open", "passed", "expired"]
+    t_s: float | None = None
+
+
+class SleepInChanged(Event, name="sleep_in.changed"):
+    """Whether the day decoders wait, with the night call armed, for someone to wake them."""
+
+    asleep: bool
 
 
 class CallResumed(Event, name="call.resumed", level="warning"):

@@ -38,6 +38,7 @@ for command in (
     running.run,
     running.status,
     running.mode,
+    running.wake,
     calls.silence,
     site.install,
     site.doctor,
@@ -47,6 +48,7 @@ for command in (
     app.command()(command)
 app.command(hidden=True)(site.after_stop)
 app.add_typer(calls.app, name="call")
+app.add_typer(calibrate.history, name="calibrations")
 app.add_typer(source.app, name="source")
 app.add_typer(calibrate.app, name="calibrate")
 

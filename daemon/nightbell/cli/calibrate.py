@@ -1,33 +1,187 @@
-"""`nightbell calibrate`."""
+"""`nightbell calibrate` and `nightbell calibrations`."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from nightbell.cli.common import (
     HomeOption,
+    JsonOption,
     MarkerOption,
     existing_home,
     group,
+    note,
     open_files,
     this_user,
 )
+from nightbell.errors import InputError, NightbellError, NotGoodEnoughError
+from nightbell.text import printable
 
-app = group("Fit a decoder to the person.")
+if TYPE_CHECKING:
+    from nightbell.decoders.calibration import Fit
+    from nightbell.engine.settings import Settings
+    from nightbell.signals.recording import Recording
+    from nightbell.store.home import Home
+
+app = group("Fit a decoder to the person: live, by sound, or from marked files.")
+history = group("List calibrations, choose one, or roll back.")
+
+Files = Annotated[
+    list[Path] | None, typer.Argument(help="Marked recordings. None: calibrate live.")
+]
+Draft = Annotated[bool, typer.Option("--draft", help="Keep it in the history, but do not use it.")]
+By = Annotated[str | None, typer.Option(hidden=True)]
+Kind = Annotated[str, typer.Argument(help="Such as night.")]
 
 
-@app.command()
-def night(files: list[Path], marker: MarkerOption = None, home: HomeOption = None) -> None:
-    """Calibrate the night call from files marked `move` and `rest`."""
-    from nightbell.decoders.night_fit import fit_night
+def _tell_daemon(home: "Home") -> None:
     from nightbell.service.client import Client
     from nightbell.service.lock import daemon_is_running
+
+    if daemon_is_running(home):
+        try:
+            Client(home).reload()
+        except NightbellError as error:
+            note(f"It is stored, but the daemon says: {error}")
+
+
+def _live(home: "Home", plan: str, draft: bool) -> int:
+    from nightbell.service.client import Client, Subscription
+
+    client = Client(home)
+    with Subscription(home) as events:
+        client.status()  # By its answer, the subscription has joined.
+        client.calibrate(plan, use=not draft)
+        try:
+            while True:
+                record = events.receive(5)
+                if record is None and not client.status().calibrating:
+                    raise NightbellError("The daemon restarted. Calibrate again.")
+                if record and record["event"] == "calibration.cue":
+                    cue = "get ready" if record["cue"] == "calibration" else record["cue"]
+                    note(f"{cue.upper():10} {record['remaining_s']:.0f} s left")
+                elif record and record["event"] == "calibration.finished":
+                    if "number" not in record:
+                        raise NotGoodEnoughError(" ".join(record["summary"]))
+                    return int(record["number"])
+        except KeyboardInterrupt:
+            client.cancel_calibration()
+            raise
+
+
+def _calibrate(
+    home: "Home",
+    kind: str,
+    fit: Callable[[list["Recording"], "Settings"], "Fit"],
+    files: list[Path] | None,
+    markers: list[str] | None,
+    draft: bool,
+    json: bool,
+    by: str | None,
+    plan: str | None = None,
+) -> None:
+    import numpy as np
+
     from nightbell.store.calibrations import Calibrations
     from nightbell.store.config import usable_settings
 
+    store = Calibrations(home)
+    if files:
+        try:
+            with np.errstate(all="ignore"):  # Bad signal is expected, and comes out as NaN.
+                fitted = fit(open_files(files, markers), usable_settings(home))
+        except NotGoodEnoughError as error:
+            kept = "The last good one stays." if store.used(kind) else "Nothing was stored."
+            raise NotGoodEnoughError(f"Calibration refused. {error} {kept}") from None
+        calibration = store.add(fitted, by or this_user(), [path.name for path in files])
+        if not draft:
+            store.use(kind, calibration.number)
+            _tell_daemon(home)
+    else:
+        calibration = store.load(kind, _live(home, plan or kind, draft))
+    if json:
+        print(calibration.model_dump_json(exclude={"readout"}))
+        return
+    print(*map(printable, calibration.summary), sep="\n")
+    state = "stored as a draft" if draft else "stored and in use"
+    print(f"{kind.capitalize()} calibration {calibration.number} is {state}.")
+
+
+@app.command()
+def night(
+    files: Files = None,
+    long: Annotated[
+        bool, typer.Option("--long", help="Live: four minutes, to learn channels and bands too.")
+    ] = False,
+    marker: MarkerOption = None,
+    draft: Draft = False,
+    json: JsonOption = False,
+    by: By = None,
+    unattended: Annotated[bool, typer.Option("--unattended", hidden=True)] = False,
+    home: HomeOption = None,
+) -> None:
+    """The night call, from movements marked `move` and `rest`. Exits 3 if not good enough.
+
+    Example: nightbell calibrate night run1.edf run2.edf --marker T0=rest --marker T1=move
+    """
     place = existing_home(home)
-    fit = fit_night(open_files(files, marker), usable_settings(place).signal)
-    store = Calibrations(place)
-    calibration = store.add(fit, this_user(), [path.name for path in files])
-    store.use(fit.kind, calibration.number)
-    if daemon_is_running(place):
-        Client(place).reload()
-    print(f"Night calibration {calibration.number} is stored and in use.")
+
+    def fit(recordings: list["Recording"], settings: "Settings") -> "Fit":
+        from nightbell.decoders.night_fit import fit_night
+        from nightbell.store.calibrations import Calibrations
+
+        try:
+            current = Calibrations(place).current("night")
+        except InputError:  # Calibrating again is the cure for a damaged one.
+            current = None
+        readout = current.readout if current else None
+        return fit_night(recordings, settings.signal, readout, attended=not unattended)
+
+    _calibrate(place, "night", fit, files, marker, draft, json, by, "night-long" if long else None)
+
+
+def _known(kind: str) -> str:
+    from nightbell.store.calibrations import KINDS
+
+    if kind.lower() not in KINDS:
+        raise InputError(
+            f"There is no kind of calibration '{kind}'. Give one of {', '.join(KINDS)}."
+        )
+    return kind.lower()
+
+
+@history.command("list")
+def list_(home: HomeOption = None) -> None:
+    """Every calibration, oldest first. A star marks those in use."""
+    from nightbell.store.calibrations import KINDS, Calibrations
+
+    store = Calibrations(existing_home(home))
+    lines = [
+        f"{'*' if store.used(kind)[-1:] == [each.number] else ' '} {kind:7}{each.number:4}  "
+        f"{each.made_at[:16]}  {each.made_by:10} {each.summary[0]}"
+        for kind in KINDS
+        for each in store.history(kind)
+    ]
+    print(*map(printable, lines or ["There are none yet."]), sep="\n")
+
+
+@history.command()
+def use(kind: Kind, number: int, home: HomeOption = None) -> None:
+    """Take a calibration from the history into use."""
+    from nightbell.store.calibrations import Calibrations
+
+    Calibrations(place := existing_home(home)).use(_known(kind), number)
+    _tell_daemon(place)
+    print(f"{kind.capitalize()} calibration {number} is in use.")
+
+
+@history.command()
+def rollback(kind: Kind, home: HomeOption = None) -> None:
+    """Return to the calibration that was in use before the present one."""
+    from nightbell.store.calibrations import Calibrations
+
+    number = Calibrations(place := existing_home(home)).roll_back(_known(kind))
+    _tell_daemon(place)
+    print(f"{kind.capitalize()} calibration {number} is in use again.")

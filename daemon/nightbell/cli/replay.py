@@ -1,6 +1,7 @@
 """`nightbell replay`."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,11 +17,12 @@ from nightbell.cli.common import (
 )
 from nightbell.errors import InputError
 from nightbell.events import Record
-from nightbell.text import printable
+from nightbell.text import printable, read_text
 
 if TYPE_CHECKING:
     from nightbell.engine.settings import Config
     from nightbell.research.replay import Part
+    from nightbell.store.home import Home
 
 
 def _parts(
@@ -63,6 +65,8 @@ def _line(record: Record) -> str | None:
             return f"{at}fault: {record['message']}" + (
                 f" ({record['detail']})" if "detail" in record else ""
             )
+        case "call.shadow":
+            return f"{at}in shadow, {record['cause']} would have called"
         case "notice":
             return f"{at}{record['message']}"
         case "stream.started":
@@ -70,10 +74,42 @@ def _line(record: Record) -> str | None:
     return None
 
 
+def _with_policy(config: "Config", policy: str) -> tuple["Config", str]:
+    from nightbell.engine.policy import Policy
+    from nightbell.store.config import parse
+
+    if policy.lower().endswith(".toml"):
+        draft = parse(Policy, read_text(Path(policy)), policy)
+        return replace(config, policies={"draft": draft}), "draft"
+    try:
+        return config, config.policy_named(policy)
+    except ValueError as error:
+        raise InputError(f"--policy: {error}") from None
+
+
+def _compare_nights(home: "Home", config: "Config", policy: str, count: int, json: bool) -> None:
+    from nightbell.research.what_if import describe, what_if
+    from nightbell.store.eventlog import to_json
+
+    with progress_bar("Replaying", count, shown=not json) as advance:
+        nights = what_if(home, config, config.policies[policy], count, advance)
+    if json:
+        for night in nights:
+            print(to_json(night._asdict() | {"night": night.night.isoformat()}))
+    else:
+        print(*describe(nights, config.settings.zone), sep="\n")
+
+
 def replay(
-    files: Annotated[list[Path], typer.Argument(help="Recordings, or folders of the daemon's.")],
+    files: Annotated[
+        list[Path] | None, typer.Argument(help="Recordings, or folders of the daemon's.")
+    ] = None,
     policy: Annotated[
-        str | None, typer.Option(help="Default, for the daemon's recordings: as it was then.")
+        str | None,
+        typer.Option(help="A name, or a draft .toml file. Default: as the daemon recorded it."),
+    ] = None,
+    nights: Annotated[
+        int | None, typer.Option(min=1, help="Compare with what happened in the last N nights.")
     ] = None,
     json: JsonOption = False,
     marker: MarkerOption = None,
@@ -82,16 +118,21 @@ def replay(
     """Run recordings through the engine. Touches no relay and stores nothing.
 
     Example: nightbell replay night.edf --policy night
+
+    Example: nightbell replay --nights 7 --policy draft.toml
     """
     from nightbell.research import replay as research
     from nightbell.store.config import load_config
     from nightbell.store.eventlog import to_json
 
-    config = load_config(home_or_defaults(home))
-    try:
-        policy = policy and config.policy_named(policy)
-    except ValueError as error:
-        raise InputError(f"--policy: {error}") from None
+    config = load_config(place := home_or_defaults(home))
+    if policy:
+        config, policy = _with_policy(config, policy)
+    if nights and policy and not files:
+        _compare_nights(place, config, policy, nights, json)
+        return
+    if nights or not files:
+        raise InputError("Give either files, or --nights N with --policy.")
     parts = _parts(files, marker, config, policy)
     total_s = sum(part.recording.duration_s for part in parts)
     tally: Counter[str | None] = Counter()

@@ -58,6 +58,10 @@ def status(home: HomeOption = None, json: JsonOption = False) -> None:
         f"Calibration  {', '.join(calibrations) or 'none: decoders work from defaults'}",
         *(f"Call         {call.cause}: {call.state}" for call in now.calls),
     ]
+    if now.sleeping_in:
+        lines.append("Asleep       the night call stays armed until a call or `nightbell wake`")
+    if now.rehearsing:
+        lines.append("Test window  the first call is confirmed by sound, and does not ring")
     if now.silenced_for_s:
         lines.append(f"Silence      faults do not ring for {now.silenced_for_s / 60:.0f} more min")
     for fault in now.faults:
@@ -77,3 +81,11 @@ def mode(
     now = client.status()
     switch = datetime.fromtimestamp(now.next_switch_unix_s, ZoneInfo(now.timezone))
     print(f"Policy {now.policy} is in force until {switch:%H:%M}.")
+
+
+def wake(home: HomeOption = None) -> None:
+    """Wake the day decoders, for a person who slept past the morning switch."""
+    from nightbell.service.client import Client
+
+    Client(home_at(home)).wake()
+    print("The day decoders are awake, if the policy in force has them.")

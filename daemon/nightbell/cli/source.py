@@ -1,5 +1,6 @@
 """`nightbell source`: publishing an amplifier."""
 
+import sys
 from collections.abc import Iterable
 from itertools import takewhile
 from pathlib import Path
@@ -11,6 +12,7 @@ from nightbell.cli.common import (
     HomeOption,
     MarkerOption,
     group,
+    home_at,
     home_or_defaults,
     note,
     open_files,
@@ -69,13 +71,18 @@ def sim(
     duration_s: Annotated[
         float | None, typer.Option(callback=positive, help="Stop after this much signal.")
     ] = None,
+    interactive: Annotated[
+        bool,
+        typer.Option("--interactive", help="Also take actions from standard input, one a line."),
+    ] = False,
     speed: Speed = 1,
     home: HomeOption = None,
 ) -> None:
-    """A simulated person with an implant.
+    """A simulated person with an implant. While awake, they follow a calibration's cues.
 
     Example: nightbell source sim --script 20:click,60:sleep,600:call --speed 20
     """
+    from nightbell.service.companion import attentive
     from nightbell.signals.frame import frames_in
     from nightbell.sources.publisher import BLOCK_S
     from nightbell.sources.sim.implant import Implant, simulate
@@ -83,6 +90,7 @@ def sim(
 
     person = Person(seed, parse_script(script), breaths_per_min)
     blocks = simulate(person, Implant(seed, clarity), min(frames_in(BLOCK_S * speed), 10_000))
+    blocks = attentive(person, blocks, home_at(home), sys.stdin if interactive else None)
     if duration_s:
         blocks = takewhile(lambda b: b.first_sample / b.stream.rate_hz < duration_s, blocks)
     _play(home, blocks, speed)

@@ -11,14 +11,14 @@ from nightbell.decoders.smoothing import Smoother
 from nightbell.model import Model
 from nightbell.signals.frame import FRAME_HZ, SMOOTHING_S, frames_in
 
-Role = Literal["off", "call"]
+Role = Literal["off", "call", "shadow"]
 
 
 class SequenceSettings(Model):
     """The published night call: move for one breath, rest for the next, eleven times."""
 
     role: Role = "off"
-    """What a detection does."""
+    """`call` rings. `shadow` only logs what it would have done."""
     smoothing_s: float = Field(default=SMOOTHING_S, ge=0.2, le=4)
     """Power is averaged over this long."""
     threshold_z: float = Field(default=-0.4, ge=-3, le=5)

@@ -4,14 +4,16 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from nightbell.errors import InputError
+from nightbell.errors import InputError, NotGoodEnoughError
 from nightbell.signals.block import Array, Stream
-from nightbell.signals.frame import FRAME_HZ
+from nightbell.signals.frame import FRAME_HZ, frames_in
 from nightbell.signals.framer import Framer, Span
 from nightbell.signals.quality import Quality
+from nightbell.signals.readout import Readout, Scorer
 from nightbell.signals.recording import Recording
 
 MOVEMENT = {"move": 1.0, "rest": 0.0}
+SHORTEST_S = 15
 
 
 def common_stream(recordings: Sequence[Recording]) -> Stream:
@@ -36,22 +38,85 @@ def require_markers(recording: Recording, labels: Sequence[str]) -> None:
         )
 
 
-def spans(recording: Recording) -> Iterator[tuple[Span, Array]]:
-    """Whole frames, and the problems of each."""
+class Session:
+    """Marked recordings as one series of frames, cut into contiguous folds."""
+
+    def __init__(
+        self,
+        recordings: Sequence[Recording],
+        values: Mapping[str, float],
+        lag_s: float = 0,
+        fold_count: int = 5,
+    ) -> None:
+        """`values` gives each marker's label. Labels start `lag_s` late, as the brain does."""
+        self.stream = common_stream(recordings)
+        self.fold_count = fold_count
+        self._recordings = recordings
+        for recording in recordings:
+            require_markers(recording, [label for label, value in values.items() if value == value])
+        labels, problems, files = [], [], []
+        for number, recording in enumerate(recordings):
+            marks = [(at, values[label]) for at, label in recording.markers if label in values]
+            times_s = np.array([at for at, _ in marks]) / self.stream.rate_hz + lag_s
+            held = np.array([np.nan, *(value for _, value in marks)])
+            for span, judged in _spans(recording):
+                middles_s = (span.first_frame + np.arange(span.size) + 0.5) / FRAME_HZ
+                labels.append(held[np.searchsorted(times_s, middles_s, side="right")])
+                problems.append(judged > 0)
+                files.append(np.full(span.size, number))
+        if sum(map(len, labels)) < frames_in(SHORTEST_S):
+            raise NotGoodEnoughError(
+                f"The recording is too short: it needs {SHORTEST_S} s or more."
+            )
+        self.labels: Array = np.concatenate(labels)
+        self.files: Array = np.concatenate(files)
+        self.folds: Array = np.arange(len(self.labels)) * fold_count // len(self.labels)
+        bad = np.concatenate(problems)
+        dropouts = bad.all(axis=1)
+        if dropouts.mean() > 0.5 or not (usable := bad[~dropouts].mean(axis=0) < 0.1).any():
+            raise NotGoodEnoughError(
+                "The signal is flat, railed or frozen. Check the electrodes and the amplifier."
+            )
+        self.usable: Array = usable
+        """Which channels gave good signal."""
+
+    @property
+    def onsets(self) -> Array:
+        """The frames at which a movement starts."""
+        return np.flatnonzero(np.diff(np.r_[0, self.labels == 1]) == 1)
+
+    def spans(self) -> Iterator[tuple[slice, Span, Array]]:
+        """Each span with its place in the series, and the problems of its frames."""
+        start = 0
+        for recording in self._recordings:
+            for span, problems in _spans(recording):
+                yield slice(start, start + span.size), span, problems
+                start += span.size
+
+    def levels(self, readout: Readout, mains_hz: float) -> tuple[Scorer, Array]:
+        levels = []
+        for recording in self._recordings:
+            scorer = Scorer(readout, self.stream, mains_hz)
+            levels += [scorer.levels(*each) for each in _spans(recording)]
+        return scorer, np.concatenate(levels)
+
+    def training(self, fold: int | None, guard_s: float) -> Array:
+        """The labelled frames that lie outside `fold` and clear of it."""
+        near = np.convolve(self.folds == fold, np.ones(2 * frames_in(guard_s) + 1), "same") > 0
+        return np.asarray(~near & ~np.isnan(self.labels))
+
+    def centred(self, series: Array) -> Array:
+        """With each file's own mean removed, so that a change of gain between them is no signal."""
+        series = series.copy()
+        for number in range(len(self._recordings)):
+            good = (self.files == number) & np.isfinite(series.reshape(len(series), -1)).all(axis=1)
+            if good.any():
+                series[self.files == number] -= series[good].mean(axis=0)
+        return series
+
+
+def _spans(recording: Recording) -> Iterator[tuple[Span, Array]]:
     framer, quality = Framer(recording.stream.rate_hz), Quality(recording.stream)
-    for block in recording.blocks():
+    for block in recording.blocks(60):
         if span := framer.cut(block):
-            with np.errstate(all="ignore"):
-                yield span, quality.judge(span)
-
-
-def frame_numbers(span: Span) -> Array:
-    return np.arange(span.first_frame, span.first_frame + span.size)
-
-
-def held_labels(recording: Recording, frames: Array, values: Mapping[str, float]) -> Array:
-    """For each frame, the value of the marker in force at its middle. NaN before the first."""
-    marks = [(sample, values[label]) for sample, label in recording.markers if label in values]
-    middles = (frames + 0.5) / FRAME_HZ * recording.stream.rate_hz
-    index = np.searchsorted([sample for sample, _ in marks], middles, side="right")
-    return np.asarray(np.array([np.nan, *(value for _, value in marks)])[index])
+            yield span, quality.judge(span)

@@ -18,6 +18,7 @@ from nightbell.events import (
     Event,
     PolicyChanged,
     SilenceChanged,
+    SleepInChanged,
 )
 from nightbell.signals.block import Block
 
@@ -33,6 +34,7 @@ class Engine:
         self.schedule = Schedule(config.settings.schedule, config.settings.zone)
         self.calls = Calls(config.settings.call)
         self.override = state.override
+        self.sleep_in = state.sleep_in
         self.bad_messages = 0
         self.has_signal = False
         self._now = now
@@ -70,7 +72,12 @@ class Engine:
         return demands
 
     def state(self) -> State:
-        return State(calls=self.calls.saved(), override=self.override, silence=self._silence)
+        return State(
+            calls=self.calls.saved(),
+            override=self.override,
+            silence=self._silence,
+            sleep_in=self.sleep_in,
+        )
 
     @property
     def faults(self) -> dict[str, str]:
@@ -86,9 +93,9 @@ class Engine:
         """Call several times a second. Other inputs count as given at the newest tick."""
         self._now = now
         if (policy := self._policy_now()) != self.policy:
-            self.policy = policy
-            self.pipeline.configure(self.config, self._rules())
-            self._events.append(self._policy_changed())
+            self._switch_to(policy)
+        if self.sleep_in and not self.sleep_in.covers(now.unix_s):
+            self.wake()
         if now.steady_s - self._block_s > NO_SIGNAL_S:
             self.has_signal = False
             self.set_fault("no_signal", "")
@@ -98,14 +105,19 @@ class Engine:
             self.silence(0)
         self._ring_for_faults()
 
-    def feed(self, block: Block, arrived_s: float) -> None:
+    def feed(self, block: Block, arrived_s: float) -> list[CallRequested]:
+        """Returns the calls that the person made in this block."""
         self._block_s, self.has_signal = arrived_s, True
         self.set_fault("no_signal", None)
+        calls = []
         for event in self.pipeline.feed(block):
             if isinstance(event, CallRequested):
+                calls.append(event)
                 self.request_call(event)
+                self.wake()
             else:
                 self._events.append(event)
+        return calls
 
     def reject_message(self, reason: str) -> None:
         self.bad_messages += 1
@@ -141,14 +153,23 @@ class Engine:
 
     def set_mode(self, policy: str | None) -> None:
         """Override the schedule until its next change, or return to it with None."""
-        self.override = None
-        if policy:
-            self.override = Override(
-                policy=self.config.policy_named(policy),
-                since_unix_s=self._now.unix_s,
-                until_unix_s=self.schedule.slot_at(self._now.unix_s).until_unix_s,
-            )
+        self.override = (
+            self._until_next_switch(self.config.policy_named(policy)) if policy else None
+        )
         self.tick(self._now)
+        self.wake()
+
+    def wake(self) -> None:
+        """End a sleep-in, so that the day decoders run."""
+        if self.sleep_in:
+            self.sleep_in = None
+            self._events.append(SleepInChanged(asleep=False))
+            self.pipeline.configure(self.config, self._rules())
+
+    def rehearse(self, duration_s: float) -> None:
+        """Open the evening's test window."""
+        if night := self.pipeline.runner.night:
+            self._events.append(night.rehearse(duration_s))
 
     def request_call(self, request: CallRequested) -> str:
         call_id = next(self._call_ids)
@@ -184,9 +205,26 @@ class Engine:
         self.override = None
         return self.schedule.slot_at(unix_s).policy
 
+    def _switch_to(self, name: str) -> None:
+        before, self.policy, policies = self.policy, name, self.config.policies
+        self._events.append(self._policy_changed())
+        if policies[name].wait_for_wake and policies[before].calls_at_night and not self.override:
+            self.sleep_in = self._until_next_switch(before)
+            self._events.append(SleepInChanged(asleep=True))
+        else:
+            self.wake()
+        self.pipeline.configure(self.config, self._rules())
+
+    def _until_next_switch(self, policy: str) -> Override:
+        until_unix_s = self.schedule.slot_at(self._now.unix_s).until_unix_s
+        return Override(policy=policy, since_unix_s=self._now.unix_s, until_unix_s=until_unix_s)
+
     def _rules(self) -> Policy:
-        """The policy in force. When the clock cannot be trusted, it may be night at any hour."""
+        """What the decoders run with."""
+        if self.sleep_in and self.sleep_in.policy in self.config.policies:
+            return self.config.policies[self.sleep_in.policy]
         policy = self.config.policies[self.policy]
+        # When the clock cannot be trusted, it may be night at any hour.
         if "clock_implausible" in self._faults and not policy.calls_at_night:
             for _, name in self.schedule.entries:
                 if self.config.policies[name].calls_at_night:

@@ -1,28 +1,104 @@
-"""What the night detectors' findings mean."""
+"""What a night detector's finding means: a call, a shadow's note, a test passed, or a waking."""
 
-from math import exp
-
+from nightbell.decoders.rhythm import Rhythm
 from nightbell.decoders.sequence import Sequence
 from nightbell.engine.policy import Policy
-from nightbell.events import CallRequested, Event, SequenceEvent
-from nightbell.signals.frame import Frame
+from nightbell.events import (
+    CallRequested,
+    CallShadowed,
+    Cause,
+    Event,
+    NightWoke,
+    RehearsalChanged,
+    SequenceEvent,
+)
+from nightbell.signals.frame import Frame, frames_in
+
+UNDER_WAY = {"sequence": 0.5, "rhythm": 0.25}
+"""Progress that chance seldom reaches."""
+INSIST_FRAMES = frames_in(300)
+"""A second detection this soon after a waking rings: the person may be unable to click."""
+SAME_ATTEMPT_FRAMES = frames_in(90)
+"""When both detectors may ring, the slower one's finding is not a second call."""
 
 
 class NightMode:
     def __init__(self, policy: Policy) -> None:
+        self.detectors: dict[Cause, Sequence | Rhythm] = {}
+        self.rehearsal_frames = 0
         self._policy = policy
         self._basis: float | None = None
-        self.sequence = Sequence(policy.sequence, calibrated=False)
+        self._sequence: Sequence | None = None
+        self._rhythm: Rhythm | None = None
+        self._woke: NightWoke | None = None
+        self._since_woke = 0
+        self._last_call: tuple[Cause, int] | None = None
+        self._build(calibrated=False)
+
+    @property
+    def awaits_click(self) -> bool:
+        return bool(self._woke) and self._since_woke < frames_in(self._policy.night.wake_s)
+
+    def rehearse(self, duration_s: float) -> Event:
+        """Evidence from before the announcement is kept: it may be a real call under way."""
+        if any(detector.progress > UNDER_WAY[cause] for cause, detector in self.detectors.items()):
+            return RehearsalChanged(state="expired")
+        self.rehearsal_frames = frames_in(duration_s)
+        return RehearsalChanged(state="open")
+
+    def click(self, t_s: float) -> list[Event]:
+        if not (self._woke and self.awaits_click):
+            return []
+        cause, self._woke = self._woke.cause, None
+        return [CallRequested(cause=cause, t_s=t_s)]
 
     def step(self, frame: Frame) -> list[Event]:
         calibrated = frame.night_basis > 0
         if frame.night_basis != self._basis:
             self._basis = frame.night_basis
-            self.sequence = Sequence(self._policy.sequence, calibrated)
-        rebound = self.sequence.step(frame.night_z if calibrated else exp(frame.night))
-        if rebound is None:
-            return []
-        events: list[Event] = [SequenceEvent(t_s=frame.t_s, count=rebound.run)]
-        if rebound.calls:
-            events.append(CallRequested(cause="sequence", t_s=frame.t_s))
+            self._build(calibrated)
+        self._since_woke += 1
+        events: list[Event] = []
+        if self._rhythm and self._rhythm.step(frame.night):
+            events += self._detected("rhythm", frame)
+        if self._sequence and (
+            rebound := self._sequence.step(frame.night_z if calibrated else frame.lfb)
+        ):
+            events.append(SequenceEvent(t_s=frame.t_s, count=rebound.run))
+            events += self._detected("sequence", frame) if rebound.calls else []
+        if self.rehearsal_frames:
+            self.rehearsal_frames -= 1
+            if not self.rehearsal_frames:
+                events.append(RehearsalChanged(state="expired", t_s=frame.t_s))
         return events
+
+    def _build(self, calibrated: bool) -> None:
+        if self._policy.sequence.role != "off":
+            self.detectors["sequence"] = self._sequence = Sequence(
+                self._policy.sequence, calibrated
+            )
+        if self._policy.rhythm.role != "off":
+            self.detectors["rhythm"] = self._rhythm = Rhythm(self._policy.rhythm)
+
+    def _detected(self, cause: Cause, frame: Frame) -> list[Event]:
+        if getattr(self._policy, cause).role == "shadow":
+            return [CallShadowed(cause=cause, t_s=frame.t_s)]
+        if self.rehearsal_frames:
+            self.rehearsal_frames = 0
+            self._start_over()
+            return [RehearsalChanged(state="passed", t_s=frame.t_s)]
+        if self._policy.night.action == "wake" and not (
+            self._woke and self._since_woke < INSIST_FRAMES
+        ):
+            self._woke, self._since_woke = NightWoke(cause=cause, t_s=frame.t_s), 0
+            self._start_over()
+            return [self._woke]
+        last, self._last_call, self._woke = self._last_call, (cause, frame.number), None
+        if last and last[0] != cause and frame.number - last[1] < SAME_ATTEMPT_FRAMES:
+            return []
+        return [CallRequested(cause=cause, t_s=frame.t_s)]
+
+    def _start_over(self) -> None:
+        """Nothing rang, so a person who keeps going must get through."""
+        for detector in self.detectors.values():
+            detector.forget()

@@ -5,8 +5,22 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from nightbell.decoders.day import ClickSettings, EscapeSettings
+from nightbell.decoders.rhythm import RhythmSettings
 from nightbell.decoders.sequence import SequenceSettings
 from nightbell.model import Model
+
+
+class NightSettings(Model):
+    """What surrounds the night call."""
+
+    action: Literal["call", "wake"] = "call"
+    """`call` rings at once. `wake` only wakes the system, and a click then calls."""
+    wake_s: float = Field(default=60, ge=10, le=600)
+    """How long the system stays awake for that click."""
+    invite_calibration: bool = False
+    """At the switch to this policy, invite the 30 s calibration by sound."""
+    test_window_s: float = Field(default=0, ge=0, le=180)
+    """Then, for this long, the first call is confirmed by sound and does not ring. 0: no test."""
 
 
 class Policy(Model):
@@ -14,22 +28,26 @@ class Policy(Model):
     """The version of this file's format."""
     overlap_s: float = Field(default=120, ge=0, le=900)
     """After a switch away from this policy, its way to call stays armed this long."""
+    wait_for_wake: bool = False
+    """After a night, keep its call armed and this policy asleep until a call or a carer wakes."""
     click: ClickSettings = ClickSettings()
     escape: EscapeSettings = EscapeSettings()
     sequence: SequenceSettings = SequenceSettings()
+    rhythm: RhythmSettings = RhythmSettings()
+    night: NightSettings = NightSettings()
 
     @property
     def calls_at_night(self) -> bool:
-        return self.sequence.role == "call"
+        return "call" in (self.sequence.role, self.rhythm.role)
 
     def with_night_call_of(self, other: "Policy") -> "Policy":
-        return self.model_copy(update={"sequence": other.sequence})
+        return self.model_copy(update={"sequence": other.sequence, "rhythm": other.rhythm})
 
     @model_validator(mode="after")
     def _can_call(self) -> Self:
         if not (self.click.enabled or self.calls_at_night):
             raise ValueError(
-                'the person would have no way to call: set role = "call" under [sequence], '
-                "or enabled = true under [click]"
+                'the person would have no way to call: set role = "call" under [sequence] '
+                "or [rhythm], or enabled = true under [click]"
             )
         return self

@@ -5,35 +5,50 @@ from math import isnan
 from nightbell.engine.day_mode import DayMode
 from nightbell.engine.night_mode import NightMode
 from nightbell.engine.policy import Policy
-from nightbell.events import Event
+from nightbell.events import Click, Event
 from nightbell.signals.frame import Frame
 
 
 class Runner:
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self.day = DayMode(policy) if policy.click.enabled else None
-        self.night = NightMode(policy) if policy.sequence.role != "off" else None
-
-    @property
-    def ways_to_call(self) -> list[str]:
-        """The calibrations, by kind, through which the person can call right now."""
-        return [kind for kind, mode in (("night", self.night), ("day", self.day)) if mode]
+        listens = policy.sequence.role != "off" or policy.rhythm.role != "off"
+        self.night = NightMode(policy) if listens else None
+        # After a waking a click calls, so its decoder must have followed the baseline all night.
+        clicks = policy.click.enabled or (listens and policy.night.action == "wake")
+        self.day = DayMode(policy) if clicks else None
+        ways = (("night", policy.calls_at_night), ("day", policy.click.enabled))
+        self.ways_to_call = [kind for kind, armed in ways if armed]
+        """The kinds of calibration through which the person calls."""
 
     def how_to_call(self) -> list[str]:
-        ways = ["move for one breath, rest for the next"] if self.night else []
-        if self.day:
-            direct = self.policy.escape.action == "call"
-            ways.append("hold a movement" if direct else "hold a movement, then click")
+        ways = []
+        if self.policy.calls_at_night:
+            then = ", then click" if self.policy.night.action == "wake" else ""
+            ways.append(f"move for one breath, rest for the next{then}")
+        if self.policy.click.enabled:
+            then = "" if self.policy.escape.action == "call" else ", then click"
+            ways.append(f"hold a movement{then}")
         return ways
 
     def progress(self) -> dict[str, float]:
-        progress = {"sequence": self.night.sequence.progress} if self.night else {}
-        return progress | ({"escape": self.day.decoder.progress} if self.day else {})
+        detectors = self.night.detectors if self.night else {}
+        progress = {
+            name if getattr(self.policy, name).role == "call" else f"{name} (shadow)": each.progress
+            for name, each in detectors.items()
+        }
+        if self.day and self.policy.click.enabled:
+            progress["escape"] = self.day.decoder.progress
+        return progress
 
     def can_call(self, frame: Frame) -> bool:
-        return bool((self.night and not isnan(frame.night)) or (self.day and not isnan(frame.day)))
+        return any(not isnan(getattr(frame, kind)) for kind in self.ways_to_call)
 
     def step(self, frame: Frame) -> list[Event]:
         events = self.night.step(frame) if self.night else []
-        return events + self.day.step(frame) if self.day else events
+        if self.day and (by_day := self.day.step(frame)):
+            if self.policy.click.enabled:
+                events += by_day
+            if self.night and any(isinstance(event, Click) for event in by_day):
+                events += self.night.click(frame.t_s)
+        return events

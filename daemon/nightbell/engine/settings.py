@@ -112,6 +112,15 @@ class FaultSettings(Model):
     """The longest silence that a carer may set."""
 
 
+class SoundSettings(Model):
+    """What the person hears."""
+
+    output: str = "default"
+    """`default`, `none`, part of a sound card's name, or the path of a .wav file to write."""
+    volume: float = Field(default=0.3, ge=0, le=1)
+    """No sound's peak goes above this share of full scale."""
+
+
 class RecordingSettings(Model):
     """What is kept on disk. The event log and the 5 Hz features are always kept."""
 
@@ -131,6 +140,7 @@ class Settings(Model):
     relay: RelaySettings = RelaySettings()
     call: CallSettings = CallSettings()
     faults: FaultSettings = FaultSettings()
+    sound: SoundSettings = SoundSettings()
     recording: RecordingSettings = RecordingSettings()
     schedule: dict[str, str] = Field(default={"08:00": "day", "22:00": "night"}, min_length=1)
     """Local time = policy."""

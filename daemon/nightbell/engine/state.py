@@ -31,3 +31,5 @@ class State(Model):
     calls: tuple[SavedCall, ...] = ()
     override: Override | None = None
     silence: Period | None = None
+    sleep_in: Override | None = None
+    """The night policy that stays at work while the person sleeps past the morning switch."""

@@ -6,21 +6,31 @@ from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from nightbell.engine.settings import RecordingSettings
+from nightbell.events import CallRequested
 from nightbell.service.threads import Worker
 from nightbell.signals.block import Block
 from nightbell.signals.features import as_blocks
 from nightbell.signals.frame import FRAME_HZ, Frame
 from nightbell.store.home import Home
+from nightbell.store.recorder import CALL_PREFIX
 from nightbell.store.recordings import LARGEST_FILE_BYTES, Stamp, TrackWriter
 
 WRITE_EVERY_S = 0.5
 """Also the most that a killed daemon loses."""
 SYNC_EVERY_S = 5
 PRUNE_EVERY_S = 60
+
+
+class _Entry(NamedTuple):
+    stamp: Stamp
+    block: Block
+    frames: list[Frame]
+    calls: list[CallRequested]
 
 
 def joined(blocks: list[Block]) -> list[Block]:
@@ -48,43 +58,33 @@ class Archive:
         self.low_space: str | None = None
         self._home = home
         self._raw, self._features = TrackWriter(home, "raw"), TrackWriter(home, "features")
-        self._waiting: list[tuple[Stamp, Block, list[Frame]]] = []
+        self._waiting: list[_Entry] = []
         self._handed_s = self._synced_s = self._pruned_s = -inf
 
-    def add(self, stamp: Stamp, block: Block, frames: list[Frame]) -> None:
-        self._waiting.append((stamp, block, frames))
-
-    def keep_around(self, unix_s: float) -> None:
-        self.disk.submit(partial(self._raw.keep_around, unix_s))
+    def add(
+        self, stamp: Stamp, block: Block, frames: list[Frame], calls: list[CallRequested]
+    ) -> None:
+        self._waiting.append(_Entry(stamp, block, frames, calls))
 
     def tick(self, now_s: float) -> None:
         if now_s - self._handed_s >= WRITE_EVERY_S:
             self._handed_s = now_s
-            waiting, self._waiting = self._waiting, []
-            self.disk.submit(partial(self._write, waiting))
+            self.disk.submit(partial(self._write, self._waiting))
+            self._waiting = []
 
     def stop(self) -> None:
         self._synced_s = -inf
         self.tick(inf)
         self.disk.stop()
 
-    def _write(self, waiting: list[tuple[Stamp, Block, list[Frame]]]) -> None:
+    def _write(self, waiting: list[_Entry]) -> None:
         free_mb = shutil.disk_usage(self._home.root).free / 1e6
         self.low_space = f"{free_mb:.0f} MB free" if free_mb < self.settings.min_free_mb else None
         limit_bytes = self.settings.raw_limit_mb * 1e6
         self._raw.largest_bytes = min(LARGEST_FILE_BYTES, limit_bytes / 10)
         before = self._raw.segment
-        for _, group in groupby(waiting, lambda item: (item[0].stream_id, id(item[0].context))):
-            stamps, blocks, frames = zip(*group, strict=True)
-            for block in as_blocks([frame for some in frames for frame in some]):
-                self._features.write(block, stamps[-1])
-            per_frame = blocks[0].stream.rate_hz / FRAME_HZ
-            self._features.mark(
-                [(int(at / per_frame), label) for block in blocks for at, label in block.markers]
-            )
-            if limit_bytes and not self.low_space:
-                for block in joined(list(blocks)):
-                    self._raw.write(block, stamps[-1])
+        for _, group in groupby(waiting, lambda e: (e.stamp.stream_id, id(e.stamp.context))):
+            self._write_together(list(group), raw_too=bool(limit_bytes) and not self.low_space)
 
         now_s = time.monotonic()
         if now_s - self._synced_s >= SYNC_EVERY_S:
@@ -94,3 +94,22 @@ class Archive:
         if limit_bytes and (now_s - self._pruned_s >= PRUNE_EVERY_S or self._raw.segment != before):
             self._pruned_s = now_s
             self._raw.prune(limit_bytes)
+
+    def _write_together(self, entries: list[_Entry], raw_too: bool) -> None:
+        stamp, blocks = entries[-1].stamp, [entry.block for entry in entries]
+        for block in as_blocks([frame for entry in entries for frame in entry.frames]):
+            self._features.write(block, stamp)
+        per_frame = blocks[0].stream.rate_hz / FRAME_HZ
+        markers = [(int(at / per_frame), label) for block in blocks for at, label in block.markers]
+        calls = [
+            (round(call.t_s * FRAME_HZ) - 1, CALL_PREFIX + call.cause)
+            for entry in entries
+            for call in entry.calls
+            if call.t_s
+        ]
+        self._features.mark(markers + calls)
+        if raw_too:
+            for block in joined(blocks):
+                self._raw.write(block, stamp)
+        if calls:
+            self._raw.keep_around(stamp.unix_s)

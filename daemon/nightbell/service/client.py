@@ -76,6 +76,16 @@ class Client:
     def silence(self, duration_s: float) -> None:
         self.send(protocol.Silence(duration_s=duration_s))
 
+    def wake(self) -> None:
+        self.send(protocol.Wake())
+
+    def calibrate(self, plan: str, use: bool = True) -> None:
+        """Start a live calibration. Its cues and its result arrive as events."""
+        self.send(protocol.Calibrate(plan=plan, use=use))
+
+    def cancel_calibration(self) -> None:
+        self.send(protocol.CancelCalibration())
+
 
 class Subscription:
     """The daemon's events as they happen. It reconnects by itself after a restart."""

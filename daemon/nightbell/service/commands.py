@@ -34,7 +34,7 @@ def _obey(daemon: "Daemon", asked: Asked) -> Any:
     engine = daemon.engine
     match asked.request:
         case protocol.GetStatus():
-            return status_of(engine, daemon.clock.now().unix_s)
+            return status_of(engine, daemon.clock.now().unix_s, daemon.calibrator.status())
         case protocol.SetMode(policy=policy):
             engine.set_mode(policy)
         case protocol.PlaceTestCall():
@@ -43,6 +43,14 @@ def _obey(daemon: "Daemon", asked: Asked) -> Any:
             return engine.acknowledge(asked.user)
         case protocol.Silence(duration_s=duration_s):
             engine.silence(duration_s)
+        case protocol.Wake():
+            engine.wake()
+        case protocol.Calibrate(plan=plan, use=use):
+            if not engine.has_signal:
+                raise ValueError("There is no signal to calibrate on. Start the amplifier.")
+            daemon.calibrator.start(plan, asked.user, use)
+        case protocol.CancelCalibration():
+            daemon.calibrator.cancel(f"Cancelled by {asked.user}.")
         case protocol.Reload():
             daemon.reload(lambda problem: daemon.control.reply(asked, error=problem))
             return _LATER

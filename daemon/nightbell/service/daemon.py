@@ -16,12 +16,14 @@ from nightbell.engine.state import Now
 from nightbell.notify import Notifier
 from nightbell.service import commands
 from nightbell.service.archive import Archive
+from nightbell.service.calibrator import Calibrator
 from nightbell.service.clock import Clock, Prompter
 from nightbell.service.control import Control
 from nightbell.service.intake import Intake
 from nightbell.service.journal import Journal
 from nightbell.service.protocol import EVENT_TOPIC
 from nightbell.service.threads import Inbox, Worker
+from nightbell.service.voice import Voice
 from nightbell.service.watcher import Loaded, Watcher
 from nightbell.signals import wire
 from nightbell.store.home import Home
@@ -47,6 +49,10 @@ class Daemon:
         self._journal = Journal(home, state)
         self._archive = Archive(home, config.settings.recording)
         self._files = Worker("settings reader", capacity=20)
+        self._voice = Voice(
+            config.settings.sound, lambda event: self.inbox.post(partial(self.engine.emit, event))
+        )
+        self.calibrator = Calibrator(home, self.engine.emit, self.inbox.post, self._offer_test)
         self._notifier = Notifier()
         self._prompter = Prompter(partial(self.inbox.post, lambda: None))  # Waking is enough.
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
@@ -71,6 +77,7 @@ class Daemon:
             self._take(self._watcher.at_boot)
             self._chores(self.clock.now())
             self.engine.emit(events.DaemonStarted(version=__version__, pid=os.getpid()))
+            self._flush(self.clock.now())
             self._notifier.send(ready=1)
             while self._running:
                 self._turn()
@@ -99,14 +106,14 @@ class Daemon:
             self.engine.reject_message(str(error))
             return
         pipeline = self.engine.pipeline
-        restarts = pipeline.restarts
-        self.engine.feed(block, now.steady_s)
+        restarts, context = pipeline.restarts, self._context_now()
+        calls = self.engine.feed(block, now.steady_s)
         self._relay.want(self.engine.demands())  # Before anything else is done with the block.
         if pipeline.restarts != restarts:
             self._stream_id = secrets.token_hex(6)
-        self._archive.add(
-            Stamp(now.unix_s, self._stream_id, self._context_now()), block, pipeline.frames
-        )
+        stamp = Stamp(now.unix_s, self._stream_id, context)
+        self._archive.add(stamp, block, pipeline.frames, calls)
+        self.calibrator.add(block, stamp)
 
     def _context_now(self) -> Context:
         engine = self.engine
@@ -130,8 +137,30 @@ class Daemon:
         self._journal.write(records, self.engine.state())
         for event, record in zip(happened, records, strict=True):
             self.control.publish(EVENT_TOPIC, record)
-            if isinstance(event, events.CallRequested) and event.cause not in ("fault", "test"):
-                self._archive.keep_around(now.unix_s)
+            self._voice.announce(event)
+            self._follow_up(event)
+
+    def _follow_up(self, event: events.Event) -> None:
+        match event:
+            case events.FaultRaised(fault="no_signal"):
+                self.calibrator.cancel("The signal stopped during the calibration.")
+            case events.PolicyChanged(reason="schedule" | "override") if self.engine.has_signal:
+                self._begin_evening()
+
+    def _begin_evening(self) -> None:
+        """Only at a switch, with signal coming in: never after a restart at 3 a.m."""
+        if not self.engine.pipeline.runner.policy.night.invite_calibration:
+            self._offer_test(invited=True)
+        elif not self.calibrator.status():
+            self.calibrator.start("night", "the evening's invitation", use=True, invited=True)
+
+    def _offer_test(self, invited: bool) -> None:
+        # A test that the person cannot hear announced would only swallow a call.
+        window_s = self.engine.pipeline.runner.policy.night.test_window_s
+        if invited and window_s:
+            self._voice.if_audible(
+                partial(self.inbox.post, partial(self.engine.rehearse, window_s))
+            )
 
     def _hear(self, news: News) -> None:
         if isinstance(news, Health):
@@ -183,6 +212,7 @@ class Daemon:
         self.engine.set_fault("settings_broken", loaded.problem)
         self._relay.settings = loaded.config.settings.relay
         self._archive.settings = loaded.config.settings.recording
+        self._voice.speaker.settings = loaded.config.settings.sound
         self._prompter.follow(self.engine.schedule)
         self._intake.maintain(loaded.config.settings.amplifier)
 

@@ -171,7 +171,7 @@ def examine(home: Home) -> Iterator[Finding]:
     yield from _fail_safes(config.settings.relay)
     yield _disk(home, config)
     yield _clock(home, config)
-    if problem := output_problem():
+    if problem := output_problem(config.settings.sound):
         cure = "Plug in a speaker, install libportaudio2, and give the user the group audio."
         yield Finding("warning", "sound", f"The person hears no cues: {problem}.", cure)
     else:

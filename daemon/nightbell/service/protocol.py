@@ -51,7 +51,32 @@ class Silence(Model):
     duration_s: float
 
 
-Request = GetStatus | SetMode | Reload | PlaceTestCall | Acknowledge | Silence
+class Wake(Model):
+    command: Literal["wake"] = "wake"
+
+
+class Calibrate(Model):
+    command: Literal["calibrate"] = "calibrate"
+    plan: str
+    use: bool = True
+    """False keeps the result as a draft."""
+
+
+class CancelCalibration(Model):
+    command: Literal["calibrate.cancel"] = "calibrate.cancel"
+
+
+Request = (
+    Wake
+    | Calibrate
+    | CancelCalibration
+    | GetStatus
+    | SetMode
+    | Reload
+    | PlaceTestCall
+    | Acknowledge
+    | Silence
+)
 REQUESTS: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="command")])
 
 
@@ -88,6 +113,12 @@ class CalibrationStatus(BaseModel):
     age_s: float
 
 
+class CalibratingStatus(BaseModel):
+    kind: str
+    step: str
+    user: str
+
+
 class Status(BaseModel):
     policy: str
     faults: list[FaultStatus]
@@ -105,6 +136,10 @@ class Status(BaseModel):
     stream: StreamStatus | None
     bad_messages: int
     calibrations: dict[str, CalibrationStatus]
+    calibrating: CalibratingStatus | None
+    sleeping_in: bool
+    rehearsing: bool
+    """In the evening's test window, the first call does not ring."""
     progress: dict[str, float]
     """By decoder, from 0 to 1 toward a call."""
     pid: int

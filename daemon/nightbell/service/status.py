@@ -7,6 +7,7 @@ from nightbell import __version__
 from nightbell.engine.engine import Engine
 from nightbell.engine.faults import FAULTS
 from nightbell.service.protocol import (
+    CalibratingStatus,
     CalibrationStatus,
     CallStatus,
     FaultStatus,
@@ -32,7 +33,7 @@ def _stream(engine: Engine) -> StreamStatus | None:
     )
 
 
-def status_of(engine: Engine, unix_s: float) -> Status:
+def status_of(engine: Engine, unix_s: float, calibrating: CalibratingStatus | None) -> Status:
     settings, runner = engine.config.settings, engine.pipeline.runner
     slot = engine.schedule.slot_at(unix_s)
     faults = [
@@ -71,6 +72,9 @@ def status_of(engine: Engine, unix_s: float) -> Status:
             )
             for kind, each in engine.config.calibrations.items()
         },
+        calibrating=calibrating,
+        sleeping_in=engine.sleep_in is not None,
+        rehearsing=bool(runner.night and runner.night.rehearsal_frames),
         progress=runner.progress(),
         pid=os.getpid(),
         version=__version__,

@@ -12,6 +12,7 @@ from nightbell.signals.frame import COLUMNS, FRAME_HZ, Frame, Problem, frames_in
 from nightbell.signals.framer import Framer, Span
 from nightbell.signals.quality import Quality
 from nightbell.signals.readout import Readout, Scorer
+from nightbell.signals.running_mean import NIGHT_MEAN_FRAMES, RunningMean
 
 FEATURE_STREAM = Stream("features", FRAME_HZ, COLUMNS)
 REVIEW_FRAMES = frames_in(5)
@@ -37,6 +38,7 @@ class Features:
         self._quality = Quality(stream)
         self._bad_frames = np.zeros(len(stream.channels))
         self._probation = np.zeros(len(stream.channels))
+        self._recent_lfb = RunningMean(NIGHT_MEAN_FRAMES)
         self._scorers: dict[str, Scorer] = {}
         self.defaults = DefaultBands(stream, settings, self._probation == 0)
         self.use(readouts)
@@ -81,15 +83,17 @@ class Features:
         # Small enough for float32, in which frames are recorded.
         basis = -(zlib.crc32(" ".join(self.defaults.names).encode()) & 0xFFFFF)
         columns = {"lfb": lfb, "hfb": hfb, "night_basis": basis, "day_basis": basis}
-        columns["night"] = np.log(lfb)
+        columns["night"] = np.log(self._recent_lfb.of(lfb[:, None])[:, 0])
         columns["day"] = (np.log(hfb) if self.defaults.band_count > 1 else 0) - np.log(lfb)
         inputs = self.defaults.inputs
         for kind, scorer in self._scorers.items():
-            columns[kind] = scorer.score(span, problems)
+            levels, readout = scorer.levels(span, problems), scorer.readout
+            columns[kind] = scorer.score(levels)
             columns[f"{kind}_basis"] = self._readouts[kind][0]
+            if kind == "night":
+                columns["night_z"] = (np.exp(columns[kind]) - readout.mean) / readout.sd
+                columns[kind] = scorer.score(scorer.recent.of(levels))
             inputs = np.r_[inputs, scorer.inputs]
-        if night := self._scorers.get("night"):
-            columns["night_z"] = (np.exp(columns["night"]) - night.readout.mean) / night.readout.sd
         columns["problem"] = problems[:, inputs].max(axis=1, initial=Problem.NONE)
 
         # Decoders see exactly the float32 values that are recorded, so a replay agrees with them.

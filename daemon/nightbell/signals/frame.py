@@ -24,7 +24,7 @@ class Problem(IntEnum):
 
 
 class Frame(NamedTuple):
-    """Values are NaN wherever the signal behind them was bad. Nothing here is smoothed.
+    """Values are NaN wherever the signal behind them was bad.
 
     A basis names what a value was made from: a calibration's number, or zero or less for a choice
     of default channels. Values with different bases are on different scales.
@@ -36,9 +36,9 @@ class Frame(NamedTuple):
     hfb: float = nan
     """High-band power on the default channels, linear."""
     night: float = nan
-    """Log of the power that rebounds at rest."""
+    """Log of the power that rebounds at rest, over the last second."""
     night_z: float = nan
-    """That power, linear, in standard deviations of the calibration. NaN without one."""
+    """That power in this frame, linear, in SDs of the calibration. NaN without one."""
     day: float = nan
     """Rises with attempted movement."""
     idle: float = nan

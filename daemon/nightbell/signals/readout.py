@@ -10,6 +10,7 @@ from nightbell.signals.bandpower import Band, BandPower, fits_rate
 from nightbell.signals.block import Array, Stream
 from nightbell.signals.channels import find_channel
 from nightbell.signals.framer import Span
+from nightbell.signals.running_mean import NIGHT_MEAN_FRAMES, RunningMean
 
 
 class SpatialFilter(Model):
@@ -61,21 +62,24 @@ class Scorer:
         self.inputs = np.array([find_channel(name, stream.channels) for name in readout.channels])
         self._weights = np.array(readout.weights)
         self._power = None
+        self.recent = RunningMean(NIGHT_MEAN_FRAMES)
         if readout.kind == "voltage":
             weights = np.zeros((len(readout.filters), len(stream.channels)))
             weights[:, self.inputs] = [each.weights for each in readout.filters]
             bands_hz = [each.band_hz for each in readout.filters]
             self._power = BandPower(bands_hz, weights, stream.rate_hz, mains_hz)
 
-    def terms(self, span: Span, problems: Array) -> Array:
-        """What the weights apply to: a row for each frame, NaN where the signal is bad."""
+    def levels(self, span: Span, problems: Array) -> Array:
+        """Powers or firing rates: a row for each frame, NaN where the signal is bad."""
         if self._power:
-            return np.asarray(np.log(self._power.measure(span, problems)))
+            return self._power.measure(span, problems)
         means = span.means(span.samples[:, self.inputs])
         means[problems[:, self.inputs] > 0] = np.nan
-        if self.readout.kind == "power":
-            return np.asarray(np.log(means))
-        return np.asarray(np.sqrt(means * self.readout.rate_hz))
+        return means * self.readout.rate_hz if self.readout.kind == "counts" else means
 
-    def score(self, span: Span, problems: Array) -> Array:
-        return np.asarray(self.terms(span, problems) @ self._weights + self.readout.bias)
+    def terms(self, levels: Array) -> Array:
+        """What the weights apply to."""
+        return np.asarray(np.sqrt(levels) if self.readout.kind == "counts" else np.log(levels))
+
+    def score(self, levels: Array) -> Array:
+        return np.asarray(self.terms(levels) @ self._weights + self.readout.bias)

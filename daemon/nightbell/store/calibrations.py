@@ -1,6 +1,7 @@
 """Every calibration ever made, and which of each kind is in use."""
 
 import json
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import get_args
@@ -37,6 +38,14 @@ class Calibrations:
             raise InputError(f"{path}: {error.strerror}. {cure}") from None
         except ValidationError as error:
             raise InputError(f"{path}: {explain(error)}. {cure}") from None
+
+    def history(self, kind: str) -> list[Calibration]:
+        """Those that can be read, oldest first."""
+        found = []
+        for number in self.numbers(kind):
+            with suppress(InputError):
+                found.append(self.load(kind, number))
+        return found
 
     def used(self, kind: str) -> list[int]:
         """The numbers that were taken into use, the present one last."""

@@ -19,6 +19,8 @@ from nightbell.text import printable
 
 GAP_PREFIX = "gap/"
 """A marker `gap/N` says that N samples are missing before the one that it marks."""
+CALL_PREFIX = "call/"
+"""In features, marks the frame at which the person's call was detected."""
 _UNITS = {"voltage": "µV", "counts": "count"}
 
 

@@ -10,7 +10,7 @@ from nightbell.signals.block import Block, Marker
 from nightbell.store.home import Home
 from nightbell.store.recorder import Context, Segment, Sidecar, delete_segment
 
-Track = Literal["raw", "features"]
+Track = Literal["raw", "features", "calibration"]
 LONGEST_FILE_S = 12 * 3600
 LARGEST_FILE_BYTES = 100_000_000
 AROUND_CALL_S = 300

@@ -57,6 +57,11 @@ class Person:
         else:
             self.move(1.0 if action == "click" else 9.5)
 
+    def hear(self, cue: str, duration_s: float) -> None:
+        if cue in ("move", "active") and not self._sleepy:
+            self.move(0.2, vigour=0)  # Reaction time.
+            self.move(duration_s)
+
     def move(self, duration_s: float, vigour: float = 1.0) -> None:
         self._plan += [vigour] * frames_in(duration_s)
 

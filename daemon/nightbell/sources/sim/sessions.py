@@ -6,13 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from nightbell.engine.cues import PLANS, Cues
 from nightbell.signals.frame import frames_in
 from nightbell.signals.recording import Recording
 from nightbell.sources.sim.implant import Amplifier, Implant, simulate
 from nightbell.sources.sim.person import Person
-
-PAPER_CUES = ((3.0, "rest"), *((4.0, "move"), (5.0, "rest")) * 3)
-"""Thirty seconds with three movements."""
 
 
 def record(person: Person, amplifier: Amplifier, duration_s: float) -> Recording:
@@ -22,7 +20,7 @@ def record(person: Person, amplifier: Amplifier, duration_s: float) -> Recording
 
 def cued_session(
     seed: int,
-    cues: tuple[tuple[float, str], ...] = PAPER_CUES,
+    cues: Cues = PLANS["night"].cues,
     amplifier: Amplifier | None = None,
 ) -> Recording:
     """The person follows `cues`: each is a length in seconds, and a marker."""

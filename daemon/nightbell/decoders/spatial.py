@@ -1,0 +1,105 @@
+"""Ways to read a multi-channel stream: fixed ones, and ones learned from marked frames."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, signal
+
+from nightbell.decoders.trials import Session
+from nightbell.signals.bandpower import Band, band_filter
+from nightbell.signals.block import Array, Stream
+from nightbell.signals.channels import derivation
+from nightbell.signals.readout import Readout, SpatialFilter
+
+LAPLACIANS = {"C3": ("FC3", "CP3", "C5", "C1"), "C4": ("FC4", "CP4", "C6", "C2")}
+FILTERS_PER_BAND = 3
+MOST_CHANNELS = 32
+"""More would overfit a few minutes of data, and be more to go wrong at night."""
+REGULARISATION = 0.002
+WILD = 3
+"""A frame with more than this times the usual power counts for no more than that."""
+
+
+def voltage_readout(stream: Stream, filters: Sequence[tuple[Band, Array]]) -> Readout:
+    """The mean log power of these filters, over only the channels that they use."""
+    used = np.flatnonzero(np.any([weights for _, weights in filters], axis=0))
+    return Readout(
+        kind="voltage",
+        rate_hz=stream.rate_hz,
+        channels=tuple(stream.channels[index] for index in used),
+        filters=tuple(
+            SpatialFilter(band_hz=band, weights=weights[used].tolist()) for band, weights in filters
+        ),
+        weights=(1 / len(filters),) * len(filters),
+    )
+
+
+def laplacians(stream: Stream, usable: Array) -> list[Array]:
+    """C3 and C4, each minus its four neighbours, where the montage has them."""
+    found = []
+    for centre, ring in LAPLACIANS.items():
+        rows = [
+            row
+            for name in (centre, *ring)
+            if (row := derivation(name, stream.channels)) is not None
+        ]
+        if len(rows) == 5 and usable[np.any(rows, axis=0)].all():
+            found.append(rows[0] - np.mean(rows[1:], axis=0))
+    return found
+
+
+class Scatter:
+    """Each band's covariance at rest and in movement, kept fold by fold."""
+
+    def __init__(self, session: Session, bands_hz: Sequence[Band], mains_hz: float) -> None:
+        self._session, self._bands_hz = session, bands_hz
+        self._usable = np.flatnonzero(session.usable)
+        width = len(self._usable)
+        self._sums = np.zeros((len(bands_hz), session.fold_count, 2, width, width))
+        self._counts = np.zeros((session.fold_count, 2))
+        filters = [band_filter(band, session.stream.rate_hz, mains_hz) for band in bands_hz]
+        for rows, span, problems in session.spans():
+            good = np.asarray(~problems[:, self._usable].any(axis=1))
+            samples = np.nan_to_num(span.samples[:, self._usable], posinf=0, neginf=0)
+            # Spans are filtered on their own, so the first frames of each are left to settle.
+            good[:2] = False
+            labels = np.where(good, session.labels[rows], np.nan)
+            frame_of = np.repeat(np.arange(span.size), np.diff(span.edges))
+            for band, sos in enumerate(filters):
+                filtered = signal.sosfilt(sos, samples - samples[0], axis=0)
+                power = span.means(filtered**2).sum(axis=1) + 1e-30
+                filtered *= np.sqrt(np.minimum(1, WILD * np.median(power) / power))[frame_of, None]
+                for fold in np.unique(session.folds[rows]):
+                    for label in (0, 1):
+                        part = filtered[
+                            ((session.folds[rows] == fold) & (labels == label))[frame_of]
+                        ]
+                        self._sums[band, fold, label] += part.T @ part
+                        self._counts[fold, label] += len(part) * (band == 0)
+
+    def readout(self, without_fold: int | None) -> Readout:
+        """Common spatial patterns: low bands that are strongest at rest, high ones in movement."""
+        kept = np.arange(self._session.fold_count) != without_fold
+        counts = np.maximum(self._counts[kept].sum(axis=0), 1)
+        means = self._sums[:, kept].sum(axis=1) / counts[:, None, None]
+        power = np.diagonal(means, axis1=2, axis2=3) + 1e-30
+        contrast = np.abs(np.log(power[:, 0] / power[:, 1])).mean(axis=0)
+        best = np.sort(np.argsort(-contrast)[:MOST_CHANNELS])
+        filters = []
+        for band, pair in zip(self._bands_hz, means[..., best, :][..., best], strict=True):
+            both = pair.sum(axis=0)
+            both += np.eye(len(best)) * (REGULARISATION * np.trace(both) / len(best) + 1e-30)
+            for vector in linalg.eigh(pair[int(band[0] > 40)], both)[1].T[-FILTERS_PER_BAND:]:
+                weights = np.zeros(len(self._session.usable))
+                weights[self._usable[best]] = vector / np.linalg.norm(vector)
+                filters.append((band, weights))
+        return voltage_readout(self._session.stream, filters)
+
+
+def ridge(terms: Array, target: Array, shrinkage: float) -> Array:
+    """Weights that predict `target`, with the terms' correlations shrunk."""
+    terms, target = terms - terms.mean(axis=0), target - target.mean()
+    scatter = terms.T @ terms
+    scatter[np.diag_indices_from(scatter)] *= 1 + shrinkage
+    scatter[np.diag_indices_from(scatter)] += 1e-9
+    return np.asarray(np.linalg.solve(scatter, terms.T @ target))

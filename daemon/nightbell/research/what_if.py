@@ -1,0 +1,111 @@
+"""What a draft policy would have done on recorded nights, beside what happened."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from nightbell.engine.policy import Policy
+from nightbell.engine.settings import Config
+from nightbell.research.replay import Part, as_recorded, replay
+from nightbell.store.home import Home
+from nightbell.store.playback import read_segment, read_sidecar
+from nightbell.store.recorder import CALL_PREFIX
+from nightbell.store.recordings import stems
+
+SAME_CALL_S = 120
+"""Two calls this close come from one attempt."""
+
+
+class Night(NamedTuple):
+    night: date
+    hours: float
+    kept: list[tuple[float, float]]
+    """The Unix time of each call that both made, and how many seconds sooner the draft made it."""
+    gained: list[float]
+    lost: list[float]
+
+
+def night_of(unix_s: float, zone: ZoneInfo) -> date:
+    """A night runs from noon to noon, and has its evening's date."""
+    return (datetime.fromtimestamp(unix_s, zone) - timedelta(hours=12)).date()
+
+
+def _recorded_nights(home: Home, config: Config, count: int) -> dict[date, list[Path]]:
+    nights: dict[date, list[Path]] = {}
+    for stem in reversed(stems(home, "features")):
+        sidecar = read_sidecar(stem)
+        if sidecar.context and sidecar.context.policy.calls_at_night:
+            night = night_of(sidecar.start_unix_s, config.settings.zone)
+            if night not in nights and len(nights) == count:
+                break
+            nights.setdefault(night, []).insert(0, stem)
+    return dict(sorted(nights.items()))
+
+
+def _compare(night: date, files: list[Path], config: Config, draft: Policy) -> Night:
+    parts, happened = [], []
+    zero_unix_s: dict[str, float] = {}
+    for stem in files:
+        recording, sidecar = read_segment(stem), read_sidecar(stem)
+        assert sidecar.context
+        context = sidecar.context.model_copy(update={"policy": draft, "policy_name": "draft"})
+        # One clock for the whole stream, so that a source that ran fast keeps its order.
+        first_s = sidecar.first_sample / sidecar.rate_hz
+        zero_s = zero_unix_s.setdefault(sidecar.stream_id, sidecar.start_unix_s - first_s)
+        recording = replace(recording, start_unix_s=zero_s + first_s)
+        parts.append(Part(recording, as_recorded(config, context), sidecar.stream_id))
+        happened += [
+            zero_s + (frame + 1) / sidecar.rate_hz
+            for frame, label in recording.markers
+            if label.startswith(CALL_PREFIX)
+        ]
+    gained = [
+        datetime.fromisoformat(record["ts"]).timestamp()
+        for record in replay(parts)
+        if record["event"] in ("call.requested", "night.woke") and record["cause"] != "fault"
+    ]
+    kept, lost = [], []
+    for at_s in happened:
+        twin = min(gained, key=lambda other: abs(other - at_s), default=None)
+        if twin is not None and abs(twin - at_s) <= SAME_CALL_S:
+            gained.remove(twin)
+            kept.append((at_s, at_s - twin))
+        else:
+            lost.append(at_s)
+    return Night(night, sum(part.recording.duration_s for part in parts) / 3600, kept, gained, lost)
+
+
+def what_if(
+    home: Home,
+    config: Config,
+    draft: Policy,
+    count: int,
+    advance: Callable[[float], object] = lambda _: None,
+) -> list[Night]:
+    """Each night is decoded from its features, and so with the calibration that it had."""
+    results = []
+    for night, files in _recorded_nights(home, config, count).items():
+        results.append(_compare(night, files, config, draft))
+        advance(1)
+    return results
+
+
+def describe(nights: list[Night], zone: ZoneInfo) -> list[str]:
+    def clock(times: list[float]) -> str:
+        return ", ".join(f"{datetime.fromtimestamp(at, zone):%H:%M}" for at in times[:8])
+
+    lines = []
+    for each in nights:
+        line = f"{each.night} ({each.hours:.1f} h): {len(each.kept)} kept"
+        if each.kept:
+            sooner_s = sum(s for _, s in each.kept) / len(each.kept)
+            line += f" ({abs(sooner_s):.0f} s {'sooner' if sooner_s >= 0 else 'later'})"
+        for word, times in (("gained", each.gained), ("LOST", each.lost)):
+            line += f", {len(times)} {word} ({clock(times)})" if times else ""
+        lines.append(line)
+    gained, lost = sum(len(n.gained) for n in nights), sum(len(n.lost) for n in nights)
+    total = f"Over {len(nights)} night(s): {gained} call(s) gained, {lost} lost."
+    return [*lines, total] if nights else ["No night has been recorded yet."]

@@ -1,0 +1,63 @@
+"""Which events the person hears, and as what. Their eyes may be taped shut."""
+
+from collections.abc import Callable
+from functools import partial
+
+from nightbell import events
+from nightbell.devices.clips import clip
+from nightbell.devices.sound import Speaker, output_problem
+from nightbell.engine.settings import SoundSettings
+from nightbell.service.threads import Worker
+
+_REHEARSAL = {"open": "test-open", "passed": "test-passed", "expired": "test-over"}
+
+
+def sound_for(event: events.Event) -> str | None:
+    match event:
+        case events.CallPlaced(cause="fault", ring=1):
+            return "cannot-call"
+        case events.CallPlaced(ring=1):
+            return "called"
+        case events.CallFailed():
+            return "alarm"  # With the relay gone, the speaker is the last way to reach a carer.
+        case events.CalibrationCue(cue=cue):
+            return cue
+        case events.CalibrationFinished(number=number):
+            return "calibrated" if number else "not-calibrated"
+        case events.RehearsalChanged(state=state):
+            return _REHEARSAL[state]
+        case events.NightWoke():
+            return "click-to-call"
+        case events.SleepInChanged(asleep=False):
+            return "awake"
+    return None
+
+
+class Voice:
+    def __init__(self, settings: SoundSettings, notify: Callable[[events.Event], None]) -> None:
+        def tell(problem: str | None) -> None:
+            text = f"There is no sound: {problem}." if problem else "Sound works again."
+            notify(events.Notice(message=text))
+
+        self.speaker = Speaker(settings, tell)
+        self.loader = Worker("voice", capacity=20)  # Words are read from the disk.
+
+    def announce(self, event: events.Event) -> None:
+        if name := sound_for(event):
+            # A cue that came late would be worse than a sentence cut short.
+            self.loader.submit(partial(self._say, name, isinstance(event, events.CalibrationCue)))
+
+    def if_audible(self, then: Callable[[], object]) -> None:
+        """Runs `then`, on another thread, only if the person can hear us."""
+
+        def check() -> None:
+            settings = self.speaker.settings
+            if settings.output.endswith(".wav") or not (problem := output_problem(settings)):
+                then()
+            else:
+                self.speaker.report(problem)
+
+        self.loader.submit(check)
+
+    def _say(self, name: str, interrupt: bool) -> None:
+        self.speaker.play(clip(name), interrupt)

@@ -1,0 +1,31 @@
+"""The mean of the last few frames, for whole spans at a time."""
+
+import numpy as np
+
+from nightbell.signals.block import Array
+from nightbell.signals.frame import frames_in
+
+NIGHT_MEAN_FRAMES = frames_in(1)
+"""Power is averaged before its log is taken: the log of one narrow-band frame is mostly noise."""
+
+
+class RunningMean:
+    """A bad frame stays NaN, and is left out of the means that follow."""
+
+    def __init__(self, frames: int) -> None:
+        self._frames = frames
+        self._earlier: Array | None = None
+
+    def of(self, rows: Array) -> Array:
+        if self._earlier is None:
+            self._earlier = np.full((self._frames - 1, rows.shape[1]), np.nan)
+        series = np.concatenate([self._earlier, rows])
+        self._earlier = series[len(rows) :]
+        good = series == series
+        series = np.where(good, series, 0)
+        # Summed in one fixed order, so that the result does not depend on the size of the span.
+        total, count = np.zeros(rows.shape), np.zeros(rows.shape)
+        for lag in range(self._frames):
+            total += series[lag : lag + len(rows)]
+            count += good[lag : lag + len(rows)]
+        return np.where(good[-len(rows) :], total / np.maximum(count, 1), np.nan)
