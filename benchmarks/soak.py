@@ -31,6 +31,7 @@ def main():
     day = record(Person(1, SCRIPT), Implant(1), 24 * HOUR_S)
     rows = []
     with tempfile.TemporaryDirectory() as folder, Site(Path(folder), "modbus") as site:
+        site.configure(schedule={"08:00": "day", "22:00": "night-rhythm"})
         site.configure(recording={"raw_limit_mb": 20}, relay={"supervision_channel": 2})
         write_csv(cued_session(1), site.root / "calibration.csv")
         site.run("calibrate", "night", site.root / "calibration.csv")

@@ -48,8 +48,9 @@ def test_no_test_window_opens_on_a_call_that_is_under_way():
 @pytest.mark.parametrize(("then", "calls"), [([], 0), ([(115, "click")], 1), ([(200, "click")], 0)])
 def test_a_policy_may_only_wake_with_a_click_to_call(then, calls):
     waking = with_policy(config("night-rhythm"), "night-rhythm", night={"action": "wake"})
-    attempt = simulated(CALL, 260)[: 5 * 96]
-    bench = Bench(waking).play(attempt).play(simulated(then, 260, seed=2)[5 * 96 :])
+    woke_s = Bench(waking).play(simulated(CALL, 130)).named("night.woke")[0].t_s
+    stop = round(5 * woke_s)
+    bench = Bench(waking).play(simulated(CALL, 130)[:stop]).play(simulated(then, 260)[stop:])
     assert len(bench.named("night.woke")) == 1
     assert len(bench.calls()) == calls
     assert not bench.named("click")

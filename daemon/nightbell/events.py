@@ -66,6 +66,15 @@ class SettingsLoaded(Event, name="settings.loaded"):
     files: list[str]
 
 
+class SettingsEdited(Event, name="settings.edited"):
+    """A user changed a settings file through the daemon, or undid such a change."""
+
+    file: str
+    user: str
+    diff: list[str]
+    undo: bool
+
+
 class PolicyChanged(Event, name="policy.changed"):
     """A policy takes over."""
 
@@ -196,6 +205,24 @@ class CallCompleted(Event, name="call.completed"):
     """The call is over, and will not be placed again."""
 
     call_id: str
+
+
+class CallLabelled(Event, name="night.call_labelled"):
+    """A carer says whether a call was meant. The newest label counts."""
+
+    call_id: str
+    intended: bool
+    user: str
+    note: str | None = None
+
+
+class NightLogged(Event, name="night.logged"):
+    """A carer asked in the morning how many calls were missed. `night` is the evening's date."""
+
+    night: str
+    missed: int
+    user: str
+    note: str | None = None
 
 
 class FaultRaised(Event, name="fault.raised", level="error"):

@@ -50,3 +50,10 @@ def read_text(path: Path) -> str:
 def printable(text: object) -> str:
     """Outside text with nothing left in it that a terminal would obey."""
     return _CONTROLS.sub(" ", str(text))
+
+
+def parse_duration_s(text: str) -> float:
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?(s|m|min|h|d|w)", text.strip().lower())
+    if not match:
+        raise InputError(f"'{text}' is not a length of time. Write it as 90s, 20m, 2h or 7d.")
+    return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}[match[2][0]]

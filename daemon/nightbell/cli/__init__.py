@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nightbell import __version__
-from nightbell.cli import calibrate, calls, demo, logs, replay, running, site, source
+from nightbell.cli import calibrate, calls, demo, logs, nights, replay, running, site, source, tui
 from nightbell.cli.common import HOME_VARIABLE, HomeOption, group
 from nightbell.errors import NightbellError
 from nightbell.text import printable
@@ -36,6 +36,7 @@ for command in (
     demo.demo,
     running.init,
     running.run,
+    tui.tui,
     running.status,
     running.mode,
     running.wake,
@@ -49,6 +50,7 @@ for command in (
 app.command(hidden=True)(site.after_stop)
 app.add_typer(calls.app, name="call")
 app.add_typer(calibrate.history, name="calibrations")
+app.add_typer(nights.app, name="nights")
 app.add_typer(source.app, name="source")
 app.add_typer(calibrate.app, name="calibrate")
 

@@ -14,10 +14,10 @@ from nightbell.cli.common import (
     group,
     note,
     open_files,
-    this_user,
 )
 from nightbell.errors import InputError, NightbellError, NotGoodEnoughError
 from nightbell.text import printable
+from nightbell.users import user_name
 
 if TYPE_CHECKING:
     from nightbell.decoders.calibration import Fit
@@ -95,7 +95,7 @@ def _calibrate(
         except NotGoodEnoughError as error:
             kept = "The last good one stays." if store.used(kind) else "Nothing was stored."
             raise NotGoodEnoughError(f"Calibration refused. {error} {kept}") from None
-        calibration = store.add(fitted, by or this_user(), [path.name for path in files])
+        calibration = store.add(fitted, by or user_name(), [path.name for path in files])
         if not draft:
             store.use(kind, calibration.number)
             _tell_daemon(home)

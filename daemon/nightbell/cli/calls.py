@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from nightbell.cli.common import HomeOption, group, home_at, parse_duration_s
+from nightbell.cli.common import HomeOption, group, home_at
 from nightbell.errors import NightbellError
+from nightbell.text import parse_duration_s
 
 app = group("Test the nurse call, or acknowledge a call.")
 WAIT_S = 5

@@ -1,12 +1,10 @@
 """Options and helpers that several commands share."""
 
 import math
-import os
-import pwd
-import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -80,24 +78,17 @@ def progress_bar(title: str, total: float, shown: bool = True) -> Iterator[Calla
         yield partial(progress.advance, progress.add_task(title, total=total))
 
 
-def this_user() -> str:
-    try:
-        return pwd.getpwuid(os.getuid()).pw_name
-    except KeyError:
-        return f"uid {os.getuid()}"
-
-
 def positive(value: float | None) -> float | None:
     if value is not None and not (math.isfinite(value) and value > 0):
         raise typer.BadParameter("it must be a number above 0")
     return value
 
 
-def parse_duration_s(text: str) -> float:
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(s|m|min|h|d|w)", text.strip().lower())
-    if not match:
-        raise InputError(f"'{text}' is not a length of time. Write it as 90s, 20m, 2h or 7d.")
-    return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}[match[2][0]]
+def parse_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"'{text}' is not a date. Write it as 2026-03-18.") from None
 
 
 def open_files(paths: list[Path], markers: list[str] | None) -> list["Recording"]:

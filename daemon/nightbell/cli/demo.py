@@ -7,13 +7,14 @@ from datetime import time as clock_time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from nightbell.cli.tui import in_terminal
 from nightbell.errors import NightbellError
 from nightbell.events import Record
 
 if TYPE_CHECKING:
     from nightbell.service.sandbox import Sandbox
 
-SPEED = 40
+SPEED, INTERACTIVE_SPEED = 40, 3
 SCRIPT = "40:click,70:click,100:click,130:click,420:sleep,900:call"
 DURATION_S = 1060
 NIGHT_FALLS_S = 200
@@ -47,7 +48,32 @@ def _narrate(record: Record) -> str | None:
 
 
 def demo() -> None:
-    """Show a day, a night and a call, sped up, with a simulated person."""
+    """The whole appliance, with a simulated person and relay.
+
+    In a terminal you play the person. Otherwise it shows a day, a night and a call, and exits.
+    """
+    if in_terminal():
+        _interactive()
+    else:
+        _scripted()
+
+
+def _interactive() -> None:
+    from nightbell.service.sandbox import Sandbox
+    from nightbell_tui import run
+
+    print("Starting the daemon, a simulated person and an emulated relay...")
+    with Sandbox() as box:
+        box.set_clock(clock_time(21, 59, 15))
+        _calibrate(box)
+        arguments = ("source", "sim", "--interactive", "--speed", str(INTERACTIVE_SPEED))
+        orders = box.start(*arguments, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL).stdin
+        box.start_daemon()
+        assert orders
+        run(box.home, person=lambda action: orders.write(f"{action}\n".encode()))
+
+
+def _scripted() -> None:
     from nightbell.service.client import Subscription
     from nightbell.service.sandbox import Sandbox
 

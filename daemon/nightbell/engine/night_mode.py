@@ -28,8 +28,8 @@ class NightMode:
         self.rehearsal_frames = 0
         self._policy = policy
         self._basis: float | None = None
-        self._sequence: Sequence | None = None
-        self._rhythm: Rhythm | None = None
+        self.sequence: Sequence | None = None
+        self.rhythm: Rhythm | None = None
         self._woke: NightWoke | None = None
         self._since_woke = 0
         self._last_call: tuple[Cause, int] | None = None
@@ -59,10 +59,10 @@ class NightMode:
             self._build(calibrated)
         self._since_woke += 1
         events: list[Event] = []
-        if self._rhythm and self._rhythm.step(frame.night):
+        if self.rhythm and self.rhythm.step(frame.night):
             events += self._detected("rhythm", frame)
-        if self._sequence and (
-            rebound := self._sequence.step(frame.night_z if calibrated else frame.lfb)
+        if self.sequence and (
+            rebound := self.sequence.step(frame.night_z if calibrated else frame.lfb)
         ):
             events.append(SequenceEvent(t_s=frame.t_s, count=rebound.run))
             events += self._detected("sequence", frame) if rebound.calls else []
@@ -74,11 +74,9 @@ class NightMode:
 
     def _build(self, calibrated: bool) -> None:
         if self._policy.sequence.role != "off":
-            self.detectors["sequence"] = self._sequence = Sequence(
-                self._policy.sequence, calibrated
-            )
+            self.detectors["sequence"] = self.sequence = Sequence(self._policy.sequence, calibrated)
         if self._policy.rhythm.role != "off":
-            self.detectors["rhythm"] = self._rhythm = Rhythm(self._policy.rhythm)
+            self.detectors["rhythm"] = self.rhythm = Rhythm(self._policy.rhythm)
 
     def _detected(self, cause: Cause, frame: Frame) -> list[Event]:
         if getattr(self._policy, cause).role == "shadow":

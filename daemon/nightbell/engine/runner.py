@@ -41,6 +41,16 @@ class Runner:
             progress["escape"] = self.day.decoder.progress
         return progress
 
+    def gauge(self) -> tuple[str, float, float]:
+        """What the deciding threshold applies to: its name, its value, and the threshold."""
+        if self.day and self.policy.click.enabled:
+            return "Click signal", self.day.decoder.level, self.policy.click.threshold
+        assert self.night
+        if self.night.rhythm and self.policy.rhythm.role == "call":
+            return "Rhythm evidence", self.night.rhythm.strength, 1
+        assert self.night.sequence
+        return "LFB, normalised", self.night.sequence.z, self.policy.sequence.threshold_z
+
     def can_call(self, frame: Frame) -> bool:
         return any(not isnan(getattr(frame, kind)) for kind in self.ways_to_call)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -11,6 +11,7 @@ from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config
 from nightbell.research.replay import Part, as_recorded, replay
 from nightbell.store.home import Home
+from nightbell.store.logquery import night_of, unix_s
 from nightbell.store.playback import read_segment, read_sidecar
 from nightbell.store.recorder import CALL_PREFIX
 from nightbell.store.recordings import stems
@@ -26,11 +27,6 @@ class Night(NamedTuple):
     """The Unix time of each call that both made, and how many seconds sooner the draft made it."""
     gained: list[float]
     lost: list[float]
-
-
-def night_of(unix_s: float, zone: ZoneInfo) -> date:
-    """A night runs from noon to noon, and has its evening's date."""
-    return (datetime.fromtimestamp(unix_s, zone) - timedelta(hours=12)).date()
 
 
 def _recorded_nights(home: Home, config: Config, count: int) -> dict[date, list[Path]]:
@@ -63,7 +59,7 @@ def _compare(night: date, files: list[Path], config: Config, draft: Policy) -> N
             if label.startswith(CALL_PREFIX)
         ]
     gained = [
-        datetime.fromisoformat(record["ts"]).timestamp()
+        unix_s(record)
         for record in replay(parts)
         if record["event"] in ("call.requested", "night.woke") and record["cause"] != "fault"
     ]

@@ -29,7 +29,7 @@ PRUNE_EVERY_S = 60
 class _Entry(NamedTuple):
     stamp: Stamp
     block: Block
-    frames: list[Frame]
+    features: list[Block]
     calls: list[CallRequested]
 
 
@@ -64,7 +64,7 @@ class Archive:
     def add(
         self, stamp: Stamp, block: Block, frames: list[Frame], calls: list[CallRequested]
     ) -> None:
-        self._waiting.append(_Entry(stamp, block, frames, calls))
+        self._waiting.append(_Entry(stamp, block, list(as_blocks(frames)), calls))
 
     def tick(self, now_s: float) -> None:
         if now_s - self._handed_s >= WRITE_EVERY_S:
@@ -97,7 +97,7 @@ class Archive:
 
     def _write_together(self, entries: list[_Entry], raw_too: bool) -> None:
         stamp, blocks = entries[-1].stamp, [entry.block for entry in entries]
-        for block in as_blocks([frame for entry in entries for frame in entry.frames]):
+        for block in joined([block for entry in entries for block in entry.features]):
             self._features.write(block, stamp)
         per_frame = blocks[0].stream.rate_hz / FRAME_HZ
         markers = [(int(at / per_frame), label) for block in blocks for at, label in block.markers]

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import zmq
 
+from nightbell.decoders.calibration import CalibrationKind
 from nightbell.errors import InputError, NoDaemonError
 from nightbell.events import Record
 from nightbell.service import protocol
@@ -85,6 +86,17 @@ class Client:
 
     def cancel_calibration(self) -> None:
         self.send(protocol.CancelCalibration())
+
+    def use_calibration(self, kind: CalibrationKind, number: int | None) -> None:
+        """None rolls back to the one before."""
+        self.send(protocol.UseCalibration(kind=kind, number=number))
+
+    def edit(self, file: str, based_on: str, changes: dict[str, Any]) -> None:
+        """Change values, by dotted key, in a settings file whose text is still `based_on`."""
+        self.send(protocol.Edit(file=file, based_on=based_on, changes=changes))
+
+    def undo_edit(self) -> None:
+        self.send(protocol.Undo())
 
 
 class Subscription:

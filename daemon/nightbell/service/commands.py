@@ -1,11 +1,15 @@
 """What the daemon does with each request on its control socket."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from nightbell.events import CallRequested, CommandGiven
+from nightbell.events import CallRequested, CommandGiven, Event, SettingsEdited
 from nightbell.service import protocol
 from nightbell.service.control import Asked
 from nightbell.service.status import status_of
+from nightbell.store import edits
+from nightbell.store.calibrations import Calibrations
+from nightbell.store.home import Home
 
 if TYPE_CHECKING:
     from nightbell.service.daemon import Daemon
@@ -17,7 +21,7 @@ _LATER = object()
 def answer(daemon: "Daemon", asked: Asked) -> None:
     request = asked.request
     if not isinstance(request, protocol.GetStatus):
-        arguments = request.model_dump(exclude={"command"})
+        arguments = request.model_dump(exclude={"command", "based_on"})
         daemon.engine.emit(
             CommandGiven(command=request.command, user=asked.user, arguments=arguments)
         )
@@ -51,7 +55,26 @@ def _obey(daemon: "Daemon", asked: Asked) -> Any:
             daemon.calibrator.start(plan, asked.user, use)
         case protocol.CancelCalibration():
             daemon.calibrator.cancel(f"Cancelled by {asked.user}.")
-        case protocol.Reload():
-            daemon.reload(lambda problem: daemon.control.reply(asked, error=problem))
+        case _:
+            daemon.reload(
+                partial(_change_files, daemon.home, asked),
+                partial(daemon.control.reply, asked, None),
+            )
             return _LATER
+    return None
+
+
+def _change_files(home: Home, asked: Asked) -> Event | None:
+    """Runs on the one thread that touches settings, so that edits cannot cross."""
+    match asked.request:
+        case protocol.UseCalibration(kind=kind, number=None):
+            Calibrations(home).roll_back(kind)
+        case protocol.UseCalibration(kind=kind, number=int(number)):
+            Calibrations(home).use(kind, number)
+        case protocol.Edit(file=file, based_on=based_on, changes=changes):
+            file, diff = edits.apply(home, file, based_on, changes)
+            return SettingsEdited(file=file, diff=diff, user=asked.user, undo=False)
+        case protocol.Undo():
+            file, diff = edits.undo(home)
+            return SettingsEdited(file=file, diff=diff, user=asked.user, undo=True)
     return None

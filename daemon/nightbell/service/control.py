@@ -1,9 +1,7 @@
 """The daemon's end of the control and event sockets."""
 
-import pwd
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import zmq
@@ -16,14 +14,7 @@ from nightbell.service.intake import has_message
 from nightbell.service.protocol import Reply, Request
 from nightbell.store.eventlog import to_json
 from nightbell.store.home import Home
-
-
-@lru_cache
-def user_name(uid: int) -> str:
-    try:
-        return pwd.getpwuid(uid).pw_name
-    except KeyError:
-        return f"uid {uid}"
+from nightbell.users import user_name
 
 
 class Asked(NamedTuple):

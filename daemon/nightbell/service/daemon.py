@@ -13,6 +13,7 @@ from nightbell import __version__, events
 from nightbell.devices.relay import Health, InputPressed, News, Relay
 from nightbell.engine.engine import Engine
 from nightbell.engine.state import Now
+from nightbell.errors import InputError
 from nightbell.notify import Notifier
 from nightbell.service import commands
 from nightbell.service.archive import Archive
@@ -21,7 +22,8 @@ from nightbell.service.clock import Clock, Prompter
 from nightbell.service.control import Control
 from nightbell.service.intake import Intake
 from nightbell.service.journal import Journal
-from nightbell.service.protocol import EVENT_TOPIC
+from nightbell.service.protocol import EVENT_TOPIC, TRACE_TOPIC
+from nightbell.service.status import trace_of
 from nightbell.service.threads import Inbox, Worker
 from nightbell.service.voice import Voice
 from nightbell.service.watcher import Loaded, Watcher
@@ -114,6 +116,8 @@ class Daemon:
         stamp = Stamp(now.unix_s, self._stream_id, context)
         self._archive.add(stamp, block, pipeline.frames, calls)
         self.calibrator.add(block, stamp)
+        if pipeline.frames:
+            self.control.publish(TRACE_TOPIC, trace_of(pipeline))
 
     def _context_now(self) -> Context:
         engine = self.engine
@@ -190,10 +194,20 @@ class Daemon:
         summary = ", ".join(self.engine.faults) or "the person can call"
         self._notifier.send(watchdog=1, status=f"{self.engine.policy}: {summary}")
 
-    def reload(self, done: Callable[[str | None], object] = lambda _: None) -> None:
-        """Read the home again. `done` is then told, on the main loop, what was wrong with it."""
+    def reload(
+        self,
+        first: Callable[[], events.Event | None] = lambda: None,
+        done: Callable[[str | None], object] = lambda _: None,
+    ) -> None:
+        """Off the main loop, run `first` and read the home again. `done` hears what went wrong."""
 
         def load() -> None:
+            try:
+                if event := first():
+                    self.inbox.post(partial(self.engine.emit, event))
+            except (InputError, OSError, ValueError) as error:
+                self.inbox.post(partial(done, str(error)))
+                return
             loaded = self._watcher.load()
             self.inbox.post(partial(self._take, loaded))
             self.inbox.post(partial(done, loaded.problem))

@@ -7,11 +7,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, TypeAdapter
 
+from nightbell.decoders.calibration import CalibrationKind
 from nightbell.model import Model
 from nightbell.store.home import Home
 
 MAX_REQUEST_BYTES = 1 << 20
-EVENT_TOPIC, FRAMES_TOPIC = b"event", b"frames"
+EVENT_TOPIC, TRACE_TOPIC = b"event", b"trace"
 
 
 @contextmanager
@@ -66,16 +67,40 @@ class CancelCalibration(Model):
     command: Literal["calibrate.cancel"] = "calibrate.cancel"
 
 
+class UseCalibration(Model):
+    command: Literal["calibration.use"] = "calibration.use"
+    kind: CalibrationKind
+    number: int | None
+    """None rolls back."""
+
+
+class Edit(Model):
+    command: Literal["settings.edit"] = "settings.edit"
+    file: str
+    based_on: str
+    """The text that the editor saw. If the file now differs, the edit is refused."""
+    changes: dict[str, Any]
+
+
+class Undo(Model):
+    command: Literal["settings.undo"] = "settings.undo"
+
+
 Request = (
-    Wake
-    | Calibrate
-    | CancelCalibration
-    | GetStatus
-    | SetMode
-    | Reload
-    | PlaceTestCall
-    | Acknowledge
-    | Silence
+    UseCalibration
+    | Edit
+    | Undo
+    | (
+        Wake
+        | Calibrate
+        | CancelCalibration
+        | GetStatus
+        | SetMode
+        | Reload
+        | PlaceTestCall
+        | Acknowledge
+        | Silence
+    )
 )
 REQUESTS: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="command")])
 
@@ -124,6 +149,7 @@ class Status(BaseModel):
     faults: list[FaultStatus]
     can_call: bool
     how_to_call: list[str]
+    policies: list[str]
     overridden: bool
     next_policy: str
     next_switch_unix_s: float

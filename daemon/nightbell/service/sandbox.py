@@ -47,12 +47,15 @@ class Sandbox:
         now = datetime.now(UTC)
         self._offset_file.write_text(str((datetime.combine(now, to, UTC) - now).total_seconds()))
 
-    def start(self, *arguments: str, stderr: int | None = None) -> "subprocess.Popen[bytes]":
+    def start(
+        self, *arguments: str, stdin: int = subprocess.DEVNULL, stderr: int | None = None
+    ) -> "subprocess.Popen[bytes]":
         """Start a `nightbell` command, which ends when the sandbox does."""
         process = subprocess.Popen(
             [sys.executable, "-m", "nightbell", "--home", str(self.home.root), *arguments],
             env=os.environ | {OFFSET_VARIABLE: str(self._offset_file)},
-            stdin=subprocess.DEVNULL,
+            stdin=stdin,
+            bufsize=0,
             stdout=subprocess.DEVNULL,
             stderr=stderr,
         )

@@ -6,6 +6,8 @@ from datetime import datetime
 from nightbell import __version__
 from nightbell.engine.engine import Engine
 from nightbell.engine.faults import FAULTS
+from nightbell.engine.pipeline import Pipeline
+from nightbell.events import Record
 from nightbell.service.protocol import (
     CalibratingStatus,
     CalibrationStatus,
@@ -46,6 +48,7 @@ def status_of(engine: Engine, unix_s: float, calibrating: CalibratingStatus | No
         faults=sorted(faults, key=lambda fault: not fault.rings),
         can_call=engine.has_signal and not any(fault.rings for fault in faults),
         how_to_call=runner.how_to_call(),
+        policies=list(engine.config.policies),
         overridden=engine.override is not None,
         next_policy=slot.next_policy,
         next_switch_unix_s=slot.until_unix_s,
@@ -79,3 +82,18 @@ def status_of(engine: Engine, unix_s: float, calibrating: CalibratingStatus | No
         pid=os.getpid(),
         version=__version__,
     )
+
+
+def trace_of(pipeline: Pipeline) -> Record:
+    """The newest frame, and what the policy's own decoder made of it."""
+    frame = pipeline.frames[-1]
+    name, level, threshold = pipeline.runner.gauge()
+    return {
+        "event": "trace",
+        "t_s": frame.t_s,
+        "lfb": frame.lfb,
+        "hfb": frame.hfb,
+        "gauge": name,
+        "level": level,
+        "threshold": threshold,
+    }

@@ -39,7 +39,7 @@ def read_texts(home: Home) -> dict[str, str]:
     """A shipped policy that the home lacks is read from the package."""
     texts = {SETTINGS_FILE: read_text(home.settings) if home.root.exists() else ""}
     for folder in (shipped("policies"), home.policies):
-        for path in sorted(folder.glob("[!.]*.[tT][oO][mM][lL]")):
+        for path in sorted(folder.glob("[!.]*.[tT][oO][mM][lL]"), key=lambda path: path.stem):
             texts[policy_file(path.stem.lower())] = read_text(path)
     return texts
 

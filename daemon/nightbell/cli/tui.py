@@ -1,0 +1,20 @@
+"""`nightbell tui`."""
+
+import sys
+
+from nightbell.cli.common import HomeOption, existing_home
+from nightbell.errors import InputError
+
+
+def in_terminal() -> bool:
+    return sys.stdin.isatty() and sys.stdout.isatty()
+
+
+def tui(home: HomeOption = None) -> None:
+    """The terminal interface. Closing it changes nothing at the bedside."""
+    place = existing_home(home)
+    if not in_terminal():
+        raise InputError("The interface needs a terminal. Over SSH: ssh -t bedside nightbell tui")
+    from nightbell_tui import run
+
+    run(place)

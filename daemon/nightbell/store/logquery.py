@@ -1,0 +1,126 @@
+"""Finding events in the log without reading more of it than needed."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from fnmatch import fnmatchcase
+from math import inf
+from typing import NamedTuple, get_args
+from zoneinfo import ZoneInfo
+
+from nightbell.errors import InputError
+from nightbell.events import Level, Record
+from nightbell.store.eventlog import LogFile, log_files, parse_line
+from nightbell.store.home import Home
+from nightbell.text import parse_duration_s
+
+LEVELS: tuple[str, ...] = get_args(Level)
+
+
+def unix_s(record: Record) -> float:
+    return datetime.fromisoformat(record["ts"]).timestamp()
+
+
+def night_of(at_unix_s: float, zone: ZoneInfo) -> date:
+    """A night runs from noon to noon by the local clock, and has its evening's date."""
+    return (datetime.fromtimestamp(at_unix_s, zone) - timedelta(hours=12)).date()
+
+
+def night_span(night: date, zone: ZoneInfo) -> tuple[float, float]:
+    noon = datetime.combine(night, time(12), zone)
+    return noon.timestamp(), (noon + timedelta(days=1)).timestamp()
+
+
+def parse_moment(text: str, zone: ZoneInfo, now_unix_s: float) -> float:
+    """`7d` ago, or a date with or without a time, by the site's clock."""
+    try:
+        moment = datetime.fromisoformat(text.strip())
+        return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+    except (ValueError, OverflowError):
+        try:
+            return now_unix_s - parse_duration_s(text)
+        except InputError:
+            raise InputError(
+                f"'{text}' is no time. Write 7d, 12h, 2026-03-18 or '2026-03-18 22:00'."
+            ) from None
+
+
+class Cursor(NamedTuple):
+    """A place in the log: everything before it has been read."""
+
+    file_number: int = 0
+    offset: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.file_number}:{self.offset}"
+
+
+@dataclass(frozen=True)
+class Query:
+    since_unix_s: float = -inf
+    until_unix_s: float = inf
+    events: tuple[str, ...] = ()
+    """Names, families (`call`) or patterns (`*.changed`). Empty: all."""
+    level: str = "info"
+    """The lowest level that is wanted."""
+    text: str = ""
+
+    def skips(self, file: LogFile) -> bool:
+        start_s = datetime.fromisoformat(file.day).replace(tzinfo=UTC).timestamp()
+        return start_s >= self.until_unix_s or start_s + 86_400 <= self.since_unix_s
+
+    def wants_event(self, name: str) -> bool:
+        return not self.events or any(
+            fnmatchcase(name, each) or name.startswith(f"{each}.") for each in self.events
+        )
+
+    def matches(self, record: Record) -> bool:
+        return (
+            self.wants_event(record["event"])
+            and (self.level == "info" or record["level"] in LEVELS[LEVELS.index(self.level) :])
+            and self.since_unix_s <= unix_s(record) < self.until_unix_s
+            and (not self.text or self.text.lower() in " ".join(map(str, record.values())).lower())
+        )
+
+    def candidates(self, data: bytes) -> list[tuple[int, int]]:
+        """The whole lines that may match. Searching bytes is far quicker than parsing them."""
+        pattern = rb"\n"
+        if self.events and not any(set(each) & set("*?[") for each in self.events):
+            pattern = rb'"event": ?"(?:%s)' % b"|".join(re.escape(e.encode()) for e in self.events)
+        elif word := max(re.findall(r"[a-z0-9_.-]+", self.text.lower()), key=len, default=""):
+            data, pattern = data.lower(), re.escape(word.encode())
+        elif self.level != "info":
+            pattern = rb'"level": ?"[we]'
+        lines = {
+            (data.rfind(b"\n", 0, hit.start()) + 1, data.find(b"\n", hit.start()) + 1)
+            for hit in re.finditer(pattern, data)
+        }
+        return sorted(line for line in lines if line[1])  # One with no end is still being written.
+
+
+def _in_file(
+    file: LogFile, query: Query, offset: int, backward: bool
+) -> Iterator[tuple[Record, Cursor]]:
+    with file.path.open("rb") as opened:
+        opened.seek(offset)
+        data = opened.read()
+    lines = query.candidates(data)
+    for start, end in reversed(lines) if backward else lines:
+        if (record := parse_line(data[start:end])) and query.matches(record):
+            yield record, Cursor(file.number, offset + end)
+
+
+def scan(
+    home: Home, query: Query, after: Cursor | None = None, backward: bool = False
+) -> Iterator[tuple[Record, Cursor]]:
+    """Matching events in the order of writing, or newest first, each with the place after it."""
+    after = after or Cursor()
+    files = [f for f in log_files(home) if f.number >= after.file_number and not query.skips(f)]
+    for file in reversed(files) if backward else files:
+        offset = after.offset if file.number == after.file_number else 0
+        yield from _in_file(file, query, offset, backward)
+
+
+def select(home: Home, query: Query, backward: bool = False) -> Iterator[Record]:
+    return (record for record, _ in scan(home, query, backward=backward))

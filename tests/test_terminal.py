@@ -1,0 +1,123 @@
+"""The interface in a real terminal."""
+
+import fcntl
+import getpass
+import os
+import select
+import shlex
+import shutil
+import socket
+import struct
+import subprocess
+import termios
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from site_rig import NIGHTBELL, free_port, wait_for
+
+SSHD = shutil.which("sshd", path=f"{os.environ['PATH']}:/usr/sbin")
+
+
+class Terminal:
+    def __init__(self, stack, command, **env):
+        self.far, near = os.openpty()
+        fcntl.ioctl(near, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+        env = os.environ | {"TERM": "xterm"} | env
+        self.process = subprocess.Popen(command, stdin=near, stdout=near, stderr=near, env=env)
+        os.close(near)
+        stack.callback(self.process.wait)
+        stack.callback(self.process.terminate)
+        self.shown = b""
+
+    def sees(self, words):
+        def read():
+            with suppress(OSError):
+                while select.select([self.far], [], [], 0)[0]:
+                    self.shown += os.read(self.far, 1 << 16)
+            return words.encode() in self.shown
+
+        wait_for(read, 60, words)
+
+
+def interfaces(site):
+    found = psutil.process_iter(["cmdline"])
+    return [
+        p for p in found if (p.info["cmdline"] or [])[-3:] == ["tui", "--home", str(site.home.root)]
+    ]
+
+
+@pytest.mark.skipif(not (SSHD and shutil.which("ssh")), reason="sshd or ssh is not installed")
+def test_over_ssh_it_rings_a_test_call_and_ends_with_the_link(site):
+    root, port = site.root, free_port()
+    for key in ("host", "user"):
+        subprocess.run(
+            ["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", root / key], check=True
+        )
+    (root / "sshd.conf").write_text(
+        f"ListenAddress 127.0.0.1:{port}\nHostKey {root}/host\nAuthorizedKeysFile {root}/user.pub\n"
+        "PidFile none\nStrictModes no\nPasswordAuthentication no\nUsePAM yes\n"
+    )
+    (root / "known").write_text(f"[127.0.0.1]:{port} {(root / 'host.pub').read_text()}")
+    if os.geteuid() == 0:
+        Path("/run/sshd").mkdir(exist_ok=True)
+    site.start()
+    site.feed()
+    with ExitStack() as stack:
+        server = subprocess.Popen([SSHD, "-D", "-e", "-f", root / "sshd.conf"])
+        stack.callback(server.wait)
+        stack.callback(server.terminate)
+
+        def listens():
+            with socket.socket() as probe:
+                return probe.connect_ex(("127.0.0.1", port)) == 0
+
+        wait_for(listens)
+        ssh = [
+            "ssh",
+            "-t",
+            "-F",
+            "none",
+            "-p",
+            str(port),
+            "-i",
+            root / "user",
+            "-o",
+            "BatchMode=yes",
+        ]
+        ssh += ["-o", f"UserKnownHostsFile={root}/known", f"{getpass.getuser()}@127.0.0.1"]
+        command = shlex.join([*NIGHTBELL, "tui", "--home", str(site.home.root)])
+        terminal = Terminal(stack, [*ssh, f"exec {command}"])
+        terminal.sees("The person CAN call")
+        os.write(terminal.far, b"t")
+        terminal.sees("Ring a test call?")
+        os.write(terminal.far, b"y")
+        wait_for(lambda: site.switches() == [True, False])
+        assert interfaces(site)
+        terminal.process.kill()
+        wait_for(lambda: not interfaces(site))
+    assert site.client.status().can_call
+
+
+def test_without_colour_it_still_speaks_and_it_exits_when_no_hangup_signal_comes(site):
+    with ExitStack() as stack:
+        terminal = Terminal(stack, [*NIGHTBELL, "tui", "--home", site.home.root], NO_COLOR="1")
+        terminal.sees("assume the person CANNOT call")
+        os.close(terminal.far)
+        wait_for(lambda: terminal.process.poll() is not None)
+
+
+def test_in_a_terminal_the_demo_opens_the_interface_and_cleans_up():
+    with ExitStack() as stack:
+        terminal = Terminal(stack, [*NIGHTBELL, "demo"])
+        terminal.sees("The person CAN call")
+        children = psutil.Process(terminal.process.pid).children()
+        os.write(terminal.far, b"p")
+        terminal.sees("No signal from the amplifier")
+        os.write(terminal.far, b"q")
+        terminal.sees("\x1b[?1049l")
+        assert terminal.process.wait(30) == 0
+    assert len(children) == 2
+    assert not any(child.is_running() for child in children)

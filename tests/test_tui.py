@@ -1,0 +1,203 @@
+"""Each flow of the interface, by keyboard at 80×24, against a real daemon."""
+
+import asyncio
+import time
+from contextlib import asynccontextmanager
+
+import pytest
+from textual.widgets import DataTable, Input
+
+from nightbell.errors import InputError
+from nightbell.events import Click, Notice
+from nightbell.store import eventlog
+from nightbell_tui.app import NightbellApp
+from nightbell_tui.form import Row
+from nightbell_tui.plot import Trace
+
+
+def screen_text(app):
+    return "\n".join(strip.text for strip in app.screen._compositor.render_strips())
+
+
+class Technician:
+    def __init__(self, pilot):
+        self.pilot, self.app = pilot, pilot.app
+
+    async def until(self, condition):
+        deadline_s = time.monotonic() + 45
+        while not condition():
+            assert time.monotonic() < deadline_s, screen_text(self.app)
+            await asyncio.sleep(0.1)
+
+    async def sees(self, *words):
+        await self.until(lambda: all(each in screen_text(self.app) for each in words))
+
+    async def press(self, keys, *then_sees):
+        await self.pilot.press(*keys.split())
+        await self.sees(*then_sees)
+
+    async def set(self, key, text):
+        (row,) = (row for row in self.app.query(Row) if row.setting.key == key)
+        row.query_one(Input).focus()
+        await self.pilot.pause()
+        await self.pilot.press("backspace", *text)
+
+
+@asynccontextmanager
+async def technician(site, **options):
+    async with NightbellApp(site.home, **options).run_test(
+        size=(80, 24), notifications=True
+    ) as pilot:
+        yield Technician(pilot)
+
+
+async def test_status_follows_the_daemon_and_its_keys_act(site):
+    site.always("night")
+    site.configure(call={"mode": "hold"})
+    site.start()
+    async with technician(site) as tech:
+        await tech.sees("The person CANNOT call. No signal", "Check the amplifier's power")
+        site.feed()
+        await tech.sees("The person CAN call", "lfb good", "Sequence", "LFB, normalised")
+        await tech.press("t", "Ring a test call?")
+        await tech.press("n t", "Ring a test call?")
+        assert site.switches() == []
+        await tech.press("y", "test rang")
+        await tech.press("a", "Acknowledged 1")
+        await tech.press("m down enter", "Policy day (set by hand)")
+        await tech.press("s enter", "silenced for 10 min")
+        assert site.switches() == [True, False]
+        site.kill()
+        await tech.sees("NO DAEMON", "STALE")
+        site.start()
+        await tech.sees("The person CAN call")
+        await tech.press("question_mark", "Nothing changes at the bedside")
+        await tech.press("escape ctrl+p n i g h t s", "Go to tab 5")
+    assert site.client.status().policy == "day"
+
+
+async def test_a_guided_calibration_is_accepted_repeated_discarded_and_rolled_back(site):
+    def in_use():
+        return getattr(site.client.status().calibrations.get("night"), "number", None)
+
+    site.always("night")
+    site.start()
+    site.spawn("source", "sim", "--speed", 6)
+    async with technician(site) as tech:
+        await tech.sees("CAN call")
+        await tech.press("2 enter", "s left", "it should dip")
+        await tech.sees("The rebound is", "None: defaults")
+        assert in_use() is None
+        await tech.press("r", "s left")
+        await tech.press("x", "Not usable", "Cancelled by")
+        await tech.press("r", "s left")
+        await tech.sees("The rebound is", "Accept")
+        await tech.press("y", "History", "night")
+        await tech.until(lambda: in_use() == 2 and tech.app.query_one(DataTable).row_count == 2)
+        await tech.press("tab down u", "Use night calibration 1?")
+        await tech.press("y")
+        await tech.until(lambda: in_use() == 1)
+        await tech.press("b", "Roll back the night")
+        await tech.press("y")
+        await tech.until(lambda: in_use() == 2)
+
+
+async def test_a_policy_edit_is_checked_reviewed_applied_and_undone(site):
+    path = site.home.policies / "night.toml"
+    before = path.read_text()
+    site.always("night")
+    site.start()
+    site.run("source", "sim", "--script", "1:call", "--duration-s", 120, "--speed", 200)
+    site.wait_logged("call.completed")
+    async with technician(site) as tech:
+        await tech.press("3", "00:00=night")
+        down = " down" * list(site.client.status().policies).index("night")
+        await tech.press(f"down{down} enter", "policies/night.toml", "0.2 to 4 s")
+        await tech.set("sequence.cycles", "99")
+        await tech.sees("sequence.cycles: should be less than or equal to 30", "Active–rest cycles")
+        await tech.press("backspace backspace 2 0", "1 change(s)")
+        await tech.press("ctrl+s", "+cycles = 20", "0 call(s) gained, 1 lost")
+        await tech.press("y", "The daemon uses it now")
+        assert path.read_text() == before.replace("cycles = 11", "cycles = 20")
+        assert site.wait_logged("settings.edited")["user"]
+        await tech.press("ctrl+z", "Undo the last")
+        await tech.press("y")
+        await tech.until(lambda: path.read_text() == before)
+
+
+async def test_two_technicians_do_not_overwrite_each_other(site):
+    site.start()
+    async with technician(site) as tech:
+        await tech.press("3", "08:00=day")
+        await tech.set("faults.ring_after_s", "30")
+        site.client.edit(
+            "nightbell.toml",
+            site.home.settings.read_text(),
+            {"schedule": {"07:00": "day", "22:00": "night"}},
+        )
+        await tech.sees("changed on disk")
+        await tech.press("ctrl+s", "Apply this")
+        await tech.press("y", "Someone else changed")
+    assert site.client.status().schedule == {"07:00": "day", "22:00": "night"}
+    assert "ring_after_s = 60" in site.home.settings.read_text()
+
+
+@pytest.mark.parametrize(
+    ("file", "changes", "words"),
+    [
+        ("policies/night.toml", {"sequence.role": "shadow"}, "no way to call"),
+        ("nightbell.toml", {"schedule": {"22:00": "nothing"}}, "no policy"),
+        ("nightbell.toml", {"timezone.x.y": 1}, "nightbell.toml"),
+    ],
+)
+def test_the_daemon_refuses_an_edit_that_leaves_no_way_to_call(site, file, changes, words):
+    site.start()
+    text = (site.home.root / file).read_text()
+    with pytest.raises(InputError, match=words):
+        site.client.edit(file, text, changes)
+    assert (site.home.root / file).read_text() == text
+
+
+async def test_the_log_is_searched_and_followed_with_no_daemon_and_shown_as_text(site):
+    now_s = time.time()
+    eventlog.append(site.home, [Click(t_s=n).record(now_s - 86_400 * (9 - n)) for n in range(9)])
+    async with technician(site) as tech:
+        await tech.press("4", "NO DAEMON", "9 events")
+        eventlog.append(site.home, [Notice(message="pain [left] [/x]\x1b[31m").record(now_s)])
+        await tech.sees("pain [left] [/x] [31m")
+        await tech.press("slash P a i n enter", "1 events")
+        await tech.press("enter", "message     pain [left]")
+        await tech.press("escape slash backspace tab c l i c k tab 6 0 h", "2 events")
+        await tech.press("x", "is no time")
+        await tech.press("backspace tab tab enter down enter", "0 events")
+
+
+async def test_a_night_is_labelled_corrected_and_totalled(site):
+    site.always("night-rhythm")
+    site.start()
+    site.run("source", "sim", "--script", "30:call", "--duration-s", 120, "--speed", 200)
+    site.wait_logged("call.completed")
+    site.stop()
+    async with technician(site) as tech:
+        await tech.press("5", "not logged", "rhythm")
+        await tech.press("down enter", "LFB around it")
+        await tech.press("escape f", "This call was false")
+        await tech.press("enter", "false")
+        await tech.press("i o k enter", "intended", "ok")
+        await tech.press("l 2 enter enter", "1 logged: 0% error-free", "100% with missed")
+    assert [each["intended"] for each in site.logged("night.call_labelled")] == [False, True]
+    night = site.logged("night.logged")[0]["night"]
+    site.run("nights", "morning", "--night", night, "--note", "asked again")
+    assert "100% error-free" in site.run("nights", "list").stdout
+    site.run("nights", "label", site.logged("call.placed")[0]["call_id"], "false")
+    assert "100% with false" in site.run("nights", "list").stdout
+
+
+async def test_no_value_crashes_a_plot_and_the_demo_keys_reach_the_person(site):
+    actions = []
+    async with technician(site, person=actions.append) as tech:
+        for values in ([float("inf"), 1, float("nan")], [None] * 3, [1e38, -1e38, 0], [5, 5, 5]):
+            tech.app.query_one("#lfb", Trace).show("LFB", [-2, -1, 0], values, (-2, 0), 1, [0])
+            assert tech.app.query_one("#lfb", Trace).render()
+        await tech.press("c h z z p", "p plug")
+    assert actions == ["click", "call", "sleep", "wake", "unplug"]

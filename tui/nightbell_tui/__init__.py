@@ -1,0 +1,34 @@
+"""Nightbell's terminal interface: a client of the daemon, in a process of its own."""
+
+import os
+import select
+import signal
+import threading
+from collections.abc import Callable
+
+from nightbell.store.home import Home
+
+# Read when Textual is imported: few redraws and no animation, for a slow link.
+os.environ.setdefault("TEXTUAL_FPS", "10")
+os.environ.setdefault("TEXTUAL_ANIMATIONS", "none")
+
+
+def _when_terminal_goes(leave: Callable[[], object]) -> None:
+    """A dropped SSH session may send no SIGHUP, and Textual would then spin for ever."""
+    watch = select.poll()
+    watch.register(0, select.POLLHUP)
+    watch.poll()
+    leave()
+    threading.Event().wait(5)
+    os._exit(1)
+
+
+def run(home: Home, person: Callable[[str], object] | None = None) -> None:
+    """`person` takes actions for a simulated person, and turns on the demo's keys."""
+    from nightbell_tui.app import NightbellApp
+
+    app = NightbellApp(home, person)
+    for stop in (signal.SIGHUP, signal.SIGTERM):
+        signal.signal(stop, lambda *_: app.exit())
+    threading.Thread(target=_when_terminal_goes, args=(app.exit,), daemon=True).start()
+    app.run()

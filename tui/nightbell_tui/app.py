@@ -1,0 +1,228 @@
+"""The frame around the tabs: the verdict on the first line, and the keys for the bedside."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, ClassVar, TypeVar
+from zoneinfo import ZoneInfo
+
+from rich.text import Text
+from textual.app import App, ComposeResult, SystemCommand
+from textual.binding import Binding, BindingType
+from textual.screen import Screen
+from textual.widgets import Footer, Static, TabbedContent, TabPane, Tabs
+
+from nightbell.errors import NightbellError
+from nightbell.events import Record
+from nightbell.service.client import Client
+from nightbell.service.protocol import Status
+from nightbell.store.config import usable_settings
+from nightbell.store.home import Home
+from nightbell.text import printable
+from nightbell_tui.dialogs import Choose, Confirm, Note
+from nightbell_tui.link import Link, Update
+from nightbell_tui.pane import Pane
+from nightbell_tui.panes.calibration import CalibrationPane
+from nightbell_tui.panes.logs import LogsPane
+from nightbell_tui.panes.nights import NightsPane
+from nightbell_tui.panes.policies import PoliciesPane
+from nightbell_tui.panes.status import StatusPane
+from nightbell_tui.words import plain
+
+T = TypeVar("T")
+PANES: dict[str, type[Pane]] = {
+    "Status": StatusPane,
+    "Calibration": CalibrationPane,
+    "Policies": PoliciesPane,
+    "Log": LogsPane,
+    "Nights": NightsPane,
+}
+DEMO_KEYS = {"c": "click", "e": "escape", "h": "call", "z": "sleep", "p": "unplug"}
+_OPPOSITES = {"sleep": "wake", "wake": "sleep", "unplug": "plug", "plug": "unplug"}
+SILENCES_MIN = (10, 20, 30, 60, 120)
+HELP = """\
+The first line always says whether the person can call right now.
+
+Digits     Change tab. In a text field, press Esc first.
+a          Acknowledge: release a held call, and stop its repeats
+t          Ring a test call, after a confirmation
+m          Override the mode until the schedule's next change
+s          Silence faults during care. The person's own calls still ring
+w          Wake the day decoders, after a night
+Tab        Move within a tab. The footer shows its keys
+Ctrl+P     Find any command by name
+q          Quit. Nothing changes at the bedside"""
+
+
+def verdict(status: Status | None) -> tuple[str, str]:
+    """The first line's words, and its style."""
+    if status is None:
+        return "✖ NO DAEMON: assume the person CANNOT call. Values below are stale.", "bad"
+    if not status.can_call:
+        reason = next((fault.message for fault in status.faults if fault.rings), "No signal yet")
+        return f"✖ The person CANNOT call. {reason}.", "bad"
+    if status.rehearsing:
+        return "! TEST WINDOW: the first call will not ring. The next one will.", "warn"
+    if any(call.cause not in ("fault", "test") for call in status.calls):
+        return "! The person IS CALLING. Press a to acknowledge.", "warn"
+    return f"✔ The person CAN call: {', or '.join(status.how_to_call)}.", "good"
+
+
+class NightbellApp(App[None]):
+    CSS_PATH = "app.tcss"
+    AUTO_FOCUS = "StatusPane, .dialog *"
+    TITLE = "Nightbell"
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (36, "-tall")]  # noqa: RUF012
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *(Binding(str(n), f"tab({n})", name, show=False) for n, name in enumerate(PANES, 1)),
+        *(Binding(key, f"person('{key}')", show=False) for key in DEMO_KEYS),
+        Binding("a", "acknowledge", "Ack", show=False),
+        Binding("t", "test_call", "Test call", show=False),
+        Binding("m", "mode", "Mode", show=False),
+        Binding("s", "silence", "Silence", show=False),
+        Binding("w", "wake", "Wake", show=False),
+        Binding("escape", "leave_field", show=False),
+        Binding("question_mark", "help", "Help"),
+        Binding("q", "quit", "Quit"),
+    ]
+
+    def __init__(self, home: Home, person: Callable[[str], object] | None = None) -> None:
+        super().__init__()
+        self.home = home
+        self.client = Client(home)
+        self.status: Status | None = None
+        self.traces: deque[Record] = deque(maxlen=450)
+        self.open_pane: Pane | None = None
+        self._panes = [pane() for pane in PANES.values()]
+        self._verdict = Static("Connecting to the daemon…", id="verdict")
+        self._tabs = TabbedContent()
+        self._link = Link(home, self.post_message)
+        self._person, self._demo_keys = person, dict(DEMO_KEYS)
+        self._demo_line = Static(id="demo")
+        try:
+            self.zone = usable_settings(home).zone
+        except NightbellError:
+            self.zone = ZoneInfo("UTC")
+
+    def compose(self) -> ComposeResult:
+        yield self._verdict
+        with self._tabs:
+            for number, (name, pane) in enumerate(zip(PANES, self._panes, strict=True), 1):
+                yield TabPane(f"{number} {name}", pane, id=f"tab{number}")
+        if self._person:
+            yield self._demo_line
+        yield Footer(compact=True)
+
+    def on_mount(self) -> None:
+        self._show_demo_keys()
+        self._link.start()
+
+    def on_unmount(self) -> None:
+        self._link.stop()
+
+    def on_update(self, update: Update) -> None:
+        if not self.is_running or not self._verdict.is_attached:
+            return
+        self.status = update.status
+        if update.status:
+            self.zone = ZoneInfo(update.status.timezone)
+        for record in update.records:
+            if record["event"] == "stream.started":
+                self.traces.clear()
+            elif record["event"] == "trace":
+                self.traces.append(record)
+        text, style = verdict(update.status)
+        if self._verdict.content != (shown := plain(text)):
+            self._verdict.update(shown)
+            self._verdict.set_classes(style)
+        for pane in self._panes:
+            pane.update_from(update)
+
+    def on_tabbed_content_tab_activated(self, activated: TabbedContent.TabActivated) -> None:
+        self.open_pane = activated.pane.query_one(Pane)
+        self.open_pane.opened()
+        if not isinstance(self.focused, Tabs):
+            self.open_pane.focus_first()
+
+    def work(self, job: Callable[[], T], then: Callable[[T], object] = lambda _: None) -> None:
+        """Run what may be slow off the screen's thread. A refusal becomes a message."""
+
+        def run() -> None:
+            try:
+                result = job()
+            except (NightbellError, OSError) as error:
+                self.say(str(error), is_error=True)
+            else:
+                self.call_later(then, result)
+
+        self.run_worker(run, thread=True, exit_on_error=False)
+
+    def say(self, text: str, is_error: bool = False) -> None:
+        severity: Any = "error" if is_error else "information"
+        self.notify(printable(text), severity=severity, markup=False, timeout=8 if is_error else 4)
+
+    def ask(self, dialog: Screen[T | None], then: Callable[[T], object]) -> None:
+        """`then` runs only if the dialog is answered."""
+
+        def answered(answer: T | None) -> None:
+            if answer is not None:
+                then(answer)
+
+        self.push_screen(dialog, answered)
+
+    def get_system_commands(self, screen: Screen[object]) -> Iterable[SystemCommand]:
+        for number, name in enumerate(PANES, 1):
+            yield SystemCommand(name, f"Go to tab {number}", partial(self.action_tab, number))
+        yield SystemCommand("Acknowledge", "Release a held call", self.action_acknowledge)
+        yield SystemCommand("Test call", "Ring the nurse call now", self.action_test_call)
+        yield SystemCommand("Mode", "Override the schedule", self.action_mode)
+        yield SystemCommand("Silence faults", "For a while, during care", self.action_silence)
+        yield SystemCommand("Wake", "Wake the day decoders", self.action_wake)
+        yield SystemCommand("Help", "The keys", self.action_help)
+        yield SystemCommand("Quit", "Nothing changes at the bedside", self.exit)
+
+    def action_tab(self, number: int) -> None:
+        self.set_focus(None)  # Or the tab that holds the focus would come back to the front.
+        self._tabs.active = f"tab{number}"
+        self._panes[number - 1].focus_first()
+
+    def action_leave_field(self) -> None:
+        if self.open_pane:
+            self.open_pane.focus_first()
+
+    def action_help(self) -> None:
+        self.push_screen(Note("Keys", Text(HELP)))
+
+    def action_acknowledge(self) -> None:
+        self.work(self.client.acknowledge, lambda n: self.say(f"Acknowledged {n} call(s)."))
+
+    def action_test_call(self) -> None:
+        question = Confirm("Ring a test call?", Text("It really rings the ward. Warn them first."))
+        self.ask(question, lambda _: self.work(self.client.test_call))
+
+    def action_mode(self) -> None:
+        names = self.status.policies if self.status else []
+        dialog = Choose("Mode, until the schedule's next change", {n: n for n in ("auto", *names)})
+        self.ask(
+            dialog, lambda n: self.work(partial(self.client.set_mode, None if n == "auto" else n))
+        )
+
+    def action_silence(self) -> None:
+        options = {f"{minutes} minutes": 60 * minutes for minutes in SILENCES_MIN}
+        dialog = Choose("Silence faults. The person's calls still ring.", options | {"End it": 0})
+        self.ask(dialog, lambda duration_s: self.work(partial(self.client.silence, duration_s)))
+
+    def action_wake(self) -> None:
+        self.work(self.client.wake)
+
+    def action_person(self, key: str) -> None:
+        if self._person:
+            action = self._demo_keys[key]
+            self._person(action)
+            self._demo_keys[key] = _OPPOSITES.get(action, action)
+            self._show_demo_keys()
+
+    def _show_demo_keys(self) -> None:
+        names = {"call": "night call"}
+        keys = "  ".join(f"[b]{key}[/] {names.get(a, a)}" for key, a in self._demo_keys.items())
+        self._demo_line.update(f"Simulated person:  {keys}")

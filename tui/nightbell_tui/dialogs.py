@@ -1,0 +1,81 @@
+"""Small questions, asked over the present screen."""
+
+from collections.abc import Mapping
+from typing import ClassVar, TypeVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.containers import Vertical, VerticalScroll
+from textual.screen import ModalScreen
+from textual.widgets import Footer, Input, Label, OptionList, Static
+
+from nightbell_tui.words import plain
+
+T = TypeVar("T")
+
+
+class Dialog(ModalScreen[T | None]):
+    BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss(None)", "Back")]
+
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self._heading = title
+
+    def body(self) -> ComposeResult:
+        raise NotImplementedError
+
+    def compose(self) -> ComposeResult:
+        with Vertical(classes="dialog"):
+            yield Label(plain(self._heading), classes="heading")
+            yield from self.body()
+        yield Footer(show_command_palette=False)
+
+
+class Note(Dialog[bool]):
+    def __init__(self, title: str, text: Text) -> None:
+        super().__init__(title)
+        self._text = text
+
+    def body(self) -> ComposeResult:
+        with VerticalScroll():
+            yield Static(self._text)
+
+
+class Confirm(Note):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        ("y", "dismiss(True)", "Yes"),
+        ("n", "dismiss(None)", "No"),
+    ]
+
+
+class Choose(Dialog[T]):
+    def __init__(self, title: str, options: Mapping[str, T]) -> None:
+        super().__init__(title)
+        self._options = options
+
+    def body(self) -> ComposeResult:
+        yield OptionList(*map(plain, self._options), compact=True)
+
+    def on_option_list_option_selected(self, chosen: OptionList.OptionSelected) -> None:
+        self.dismiss(list(self._options.values())[chosen.option_index])
+
+
+class Ask(Dialog[list[str]]):
+    """Enter moves to the next field, and from the last one answers."""
+
+    def __init__(self, title: str, fields: Mapping[str, Input]) -> None:
+        super().__init__(title)
+        self._fields = fields
+
+    def body(self) -> ComposeResult:
+        for label, field in self._fields.items():
+            yield Label(label)
+            yield field
+
+    def on_input_submitted(self, submitted: Input.Submitted) -> None:
+        fields = list(self._fields.values())
+        if submitted.input is fields[-1]:
+            self.dismiss([field.value.strip() for field in fields])
+        else:
+            self.focus_next()

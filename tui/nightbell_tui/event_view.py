@@ -1,0 +1,49 @@
+"""One event in full, with the signal around it."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from textual.app import ComposeResult
+from textual.containers import VerticalScroll
+from textual.widgets import Static
+
+from nightbell.decoders.smoothing import smoothed
+from nightbell.events import Record
+from nightbell.research.excerpt import Excerpt, around
+from nightbell_tui.dialogs import Dialog
+from nightbell_tui.plot import Trace
+from nightbell_tui.words import lines, local, plain
+
+if TYPE_CHECKING:
+    from nightbell_tui.app import NightbellApp
+
+
+class EventView(Dialog[None]):
+    def __init__(self, title: str, record: Record, excerpt: Excerpt | None) -> None:
+        super().__init__(title)
+        self._record, self._excerpt = record, excerpt
+
+    def body(self) -> ComposeResult:
+        rows = [
+            plain(f"{key if not index else '':12}", "dim") + plain(item)
+            for key, value in self._record.items()
+            for index, item in enumerate(value if isinstance(value, list) else [value])
+            if key not in ("event", "v")
+        ]
+        with VerticalScroll():
+            yield Static(lines(*rows))
+        if self._excerpt:
+            yield Trace()
+
+    def on_mount(self) -> None:
+        if excerpt := self._excerpt:
+            times_s, lfb = excerpt.offsets_s.tolist(), smoothed(excerpt.columns["lfb"]).tolist()
+            self.query_one(Trace).show("LFB around it (▼)", times_s, lfb, (-120, 20), marks_s=[0])
+
+
+def show_event(app: "NightbellApp", record: Record) -> None:
+    title = f"{record['event']}, {local(record, app.zone):%A %d %B %Y, %H:%M:%S}"
+    app.work(
+        partial(around, app.home, record),
+        lambda excerpt: app.push_screen(EventView(title, record, excerpt)),
+    )

@@ -1,0 +1,208 @@
+"""Guided calibration. A decoder adds its flow by adding a plan to `nightbell.engine.cues`."""
+
+import time
+from functools import partial
+from typing import ClassVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.containers import Horizontal, Vertical
+from textual.widgets import ContentSwitcher, DataTable, Digits, Label, OptionList, Static
+
+from nightbell.decoders.calibration import Calibration
+from nightbell.engine.cues import PLANS
+from nightbell.events import Record
+from nightbell.store.calibrations import KINDS, Calibrations
+from nightbell_tui.dialogs import Confirm
+from nightbell_tui.link import Update
+from nightbell_tui.pane import Pane
+from nightbell_tui.plot import Trace, recent
+from nightbell_tui.words import bar, lines, local, plain
+
+CUE_WORDS = {
+    "calibration": "GET READY",
+    "move": "MOVE",
+    "rest": "REST",
+    "active": "WORK",
+    "idle": "RELAX",
+    "fitting": "Fitting…",
+}
+_STEPS = {
+    "choose": ("use", "roll_back"),
+    "running": ("cancel",),
+    "result": ("accept", "repeat", "discard"),
+}
+
+
+class _Step(Vertical, can_focus=True):
+    pass
+
+
+class CalibrationPane(Pane):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        ("u", "use", "Use selected"),
+        ("b", "roll_back", "Roll back"),
+        ("x", "cancel", "Cancel"),
+        ("y", "accept", "Accept"),
+        ("r", "repeat", "Repeat"),
+        ("d", "discard", "Discard"),
+        ("t", "app.test_call", "Test call"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._step = "choose"
+        self._plan = next(iter(PLANS))
+        self._history: list[Calibration] = []
+        self._draft: Calibration | None = None
+        self._cue: Record | None = None
+        self._cue_t_s = self._total_s = self._drawn_s = self._heard_s = 0.0
+
+    def compose(self) -> ComposeResult:
+        with ContentSwitcher(initial="choose"):
+            with Vertical(id="choose"):
+                yield Label("Enter starts one. The person hears the cues, and can call throughout.")
+                yield OptionList(*(plan.title for plan in PLANS.values()), compact=True)
+                yield Label("History (★ in use). Tab moves here.", classes="heading")
+                yield DataTable(cursor_type="row")
+            with _Step(id="running"):
+                with Horizontal(id="cue-row"):
+                    yield Static(id="cue")
+                    yield Digits(id="countdown")
+                yield Static(id="left")
+                yield Trace()
+            with _Step(id="result"), Horizontal():
+                yield Static(id="new")
+                yield Static(id="current")
+
+    def on_mount(self) -> None:
+        self.query_one(DataTable).add_columns("", "Kind", "No.", "Made", "By", "Result")
+        self.query_one("#new").border_title = "New"
+        self.query_one("#current").border_title = "In use now"
+
+    def opened(self) -> None:
+        store = Calibrations(self.bell.home)
+
+        def load() -> tuple[list[Calibration], list[Calibration]]:
+            history = [each for kind in KINDS for each in store.history(kind)[-50:]]
+            return history, [
+                each for each in history if store.used(each.kind)[-1:] == [each.number]
+            ]
+
+        self.bell.work(load, self._show_history)
+
+    def focus_first(self) -> None:
+        self.query_one("OptionList" if self._step == "choose" else f"#{self._step}").focus()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action == "accept" and not self._draft:
+            return False
+        return action in _STEPS[self._step] or not any(action in own for own in _STEPS.values())
+
+    def _go(self, step: str) -> None:
+        self._step = self.query_one(ContentSwitcher).current = step
+        self._heard_s = time.monotonic()
+        if self.is_open:
+            self.focus_first()
+        self.refresh_bindings()
+
+    def _show_history(self, loaded: tuple[list[Calibration], list[Calibration]]) -> None:
+        self._history = sorted(loaded[0], key=lambda c: (c.made_at, c.number), reverse=True)
+        table = self.query_one(DataTable).clear()
+        for each in self._history:
+            made = f"{local({'ts': each.made_at}, self.bell.zone):%d %b %H:%M}"
+            cells = "★" * (each in loaded[1]), each.kind, each.number, made, each.made_by[:12]
+            table.add_row(*map(plain, (*cells, each.summary[0])))
+
+    def on_option_list_option_selected(self, chosen: OptionList.OptionSelected) -> None:
+        self._plan = list(PLANS)[chosen.option_index]
+        self.action_repeat()
+
+    def action_repeat(self) -> None:
+        self._cue, self._total_s = None, 0
+        start = partial(self.bell.client.calibrate, self._plan, use=False)
+        self.bell.work(start, lambda _: self._go("running"))
+
+    def action_cancel(self) -> None:
+        self.bell.work(self.bell.client.cancel_calibration)
+
+    def action_discard(self) -> None:
+        self._go("choose")
+        self.opened()
+
+    def action_accept(self) -> None:
+        if self._draft:
+            self._use(self._draft, self._draft.number)
+
+    def action_use(self) -> None:
+        if chosen := self._selected():
+            question = Confirm(f"Use {chosen.kind} calibration {chosen.number}?", _summary(chosen))
+            self.bell.ask(question, lambda _: self._use(chosen, chosen.number))
+
+    def action_roll_back(self) -> None:
+        if chosen := self._selected():
+            text = Text("The one that was in use before the present one takes over.")
+            question = Confirm(f"Roll back the {chosen.kind} calibration?", text)
+            self.bell.ask(question, lambda _: self._use(chosen, None))
+
+    def _selected(self) -> Calibration | None:
+        return self._history[self.query_one(DataTable).cursor_row] if self._history else None
+
+    def _use(self, like: Calibration, number: int | None) -> None:
+        def done(_: None) -> None:
+            self.bell.say("It is in use. Now ask the person for a call, to prove it.")
+            self.action_discard()
+
+        self.bell.work(partial(self.bell.client.use_calibration, like.kind, number), done)
+
+    def update_from(self, update: Update) -> None:
+        for record in update.records:
+            if record["event"] == "calibration.cue":
+                self._cue, self._total_s = record, max(self._total_s, record["remaining_s"])
+                self._cue_t_s = self.bell.traces[-1]["t_s"] if self.bell.traces else 0
+            elif record["event"] == "calibration.finished" and self._step == "running":
+                self._heard_s = time.monotonic()
+                self.bell.work(partial(self._load_result, record), self._show_result)
+        if self._step != "running":
+            return
+        if update.status and update.status.calibrating:
+            self._heard_s = time.monotonic()
+            self._show_cue(update.status.calibrating.step)
+        elif time.monotonic() - self._heard_s > 5:
+            self.bell.say("The daemon dropped the calibration. Start it again.", is_error=True)
+            self._go("choose")
+
+    def _show_cue(self, step: str) -> None:
+        traces = self.bell.traces
+        self.query_one("#cue", Static).update(plain(CUE_WORDS.get(step, step), "bold"))
+        self.query_one("#cue").set_class(step in ("move", "active"), "go")
+        if not (self._cue and traces):
+            return
+        end_s = traces[-1]["t_s"]
+        elapsed_s = min(end_s - self._cue_t_s, self._cue["duration_s"])
+        left_s = self._cue["remaining_s"] - elapsed_s
+        self.query_one(Digits).update(f"{self._cue['duration_s'] - elapsed_s:.0f}")
+        self.query_one("#left", Static).update(
+            f"{bar(1 - left_s / self._total_s, 50)} {left_s:.0f} s left"
+        )
+        if time.monotonic() - self._drawn_s > 0.9:
+            self._drawn_s = time.monotonic()
+            title = "LFB: it should dip with each movement"
+            self.query_one(Trace).show(title, *recent(traces, "lfb", 40), (-40, 0))
+
+    def _load_result(self, record: Record) -> tuple[Record, Calibration | None, Calibration | None]:
+        store, kind = Calibrations(self.bell.home), record["kind"]
+        in_use = next((c for c in store.history(kind) if [c.number] == store.used(kind)[-1:]), None)
+        return record, store.load(kind, record["number"]) if "number" in record else None, in_use
+
+    def _show_result(self, loaded: tuple[Record, Calibration | None, Calibration | None]) -> None:
+        record, self._draft, in_use = loaded
+        refusal = lines(plain("Not usable.", "bold red"), *map(plain, record["summary"]))
+        self.query_one("#new", Static).update(_summary(self._draft) if self._draft else refusal)
+        self.query_one("#current", Static).update(_summary(in_use) if in_use else "None: defaults.")
+        self._go("result")
+
+
+def _summary(calibration: Calibration) -> Text:
+    return Text("\n\n").join(map(plain, calibration.summary))

@@ -1,0 +1,139 @@
+"""Reviewing the event log. It reads the files, so it works with the daemon down."""
+
+import time
+from functools import partial
+from itertools import islice
+from math import inf
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.containers import Horizontal
+from textual.widgets import DataTable, Input, Select, Static
+
+from nightbell.errors import InputError
+from nightbell.events import Record
+from nightbell.store.eventlog import log_files
+from nightbell.store.logquery import LEVELS, Query, parse_moment, select
+from nightbell_tui.event_view import show_event
+from nightbell_tui.pane import Pane
+from nightbell_tui.words import gist, local, plain
+
+PAGE = 100
+_STYLES = {"warning": "yellow", "error": "bold red"}
+
+
+class LogsPane(Pane):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        ("slash", "search", "Filter"),
+        ("f", "follow", "Follow"),
+        ("o", "older", "Older"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._records: list[Record] = []
+        self._limit = PAGE
+        self._following = True
+        self._loading = self._due = False
+        self._seen: object = None
+
+    def compose(self) -> ComposeResult:
+        with Horizontal(id="filters"):
+            yield Input(placeholder="search", id="text", compact=True)
+            yield Input(placeholder="event: call", id="event", compact=True)
+            yield Input(placeholder="since: 7d", id="since", compact=True)
+            yield Input(placeholder="until", id="until", compact=True)
+            options = [(f"{level} +", level) for level in LEVELS]
+            yield Select(options, allow_blank=False, compact=True)
+        yield DataTable(cursor_type="row", classes="first")
+        yield Static(id="count")
+
+    def on_mount(self) -> None:
+        self.query_one(DataTable).add_columns("Time", "Level", "Event", "Details")
+        self.set_interval(1, self._follow)
+
+    def opened(self) -> None:
+        self._load()
+
+    def on_input_changed(self) -> None:
+        self._limit = PAGE
+        self._load()
+
+    def on_select_changed(self) -> None:
+        self.on_input_changed()
+
+    def on_input_submitted(self) -> None:
+        self.focus_first()
+
+    def on_data_table_row_selected(self, chosen: DataTable.RowSelected) -> None:
+        show_event(self.bell, self._records[chosen.cursor_row])
+
+    def action_search(self) -> None:
+        self.query_one("#text").focus()
+
+    def action_follow(self) -> None:
+        self._following = not self._following
+        self._load()
+
+    def action_older(self) -> None:
+        self._limit, self._following = self._limit + 5 * PAGE, False
+        self._load()
+
+    def _follow(self) -> None:
+        if self.is_open and self._following:
+            newest = [(file, file.path.stat().st_size) for file in log_files(self.bell.home)[-1:]]
+            if newest != self._seen:
+                self._seen = newest
+                self._load()
+
+    def _query(self) -> Query:
+        text, event, since, until = (field.value.strip() for field in self.query(Input))
+        moment = partial(parse_moment, zone=self.bell.zone, now_unix_s=time.time())
+        return Query(
+            moment(since) if since else -inf,
+            moment(until) if until else inf,
+            tuple(event.replace(",", " ").split()),
+            str(self.query_one(Select).value),
+            text,
+        )
+
+    def _load(self) -> None:
+        """One search at a time: what is typed meanwhile is searched next."""
+        self._due = self._loading
+        if self._loading or not self.is_open:
+            return
+        try:
+            newest = islice(select(self.bell.home, self._query(), backward=True), self._limit)
+        except InputError as error:
+            self.query_one("#count", Static).update(plain(error, "red"))
+            return
+
+        def read() -> list[Record]:
+            try:
+                return list(newest)
+            finally:
+                self._loading = False
+
+        self._loading = True
+        self.bell.work(read, self._show)
+
+    def _show(self, records: list[Record]) -> None:
+        table = self.query_one(DataTable)
+        if records != self._records:
+            # A reader who has moved down stays on their event while new ones arrive above it.
+            at = self._records[table.cursor_row] if self._records and table.cursor_row else None
+            self._records = records
+            table.clear()
+            for record in records:
+                when = f"{local(record, self.bell.zone):%m-%d %H:%M:%S}"
+                cells = when, record["level"], record["event"], gist(record)[:200]
+                table.add_row(*(plain(cell, _STYLES.get(record["level"], "")) for cell in cells))
+            table.move_cursor(row=records.index(at) if at in records else 0)
+        state = "following" if self._following else "paused"
+        more = ", and older ones" * (len(records) == self._limit)
+        self.query_one("#count", Static).update(
+            f"{len(records)} events{more}; {state}. Enter shows one."
+        )
+        if self._due:
+            self._load()

@@ -1,0 +1,105 @@
+"""The carers' log: mark each call, and answer the morning's question."""
+
+from functools import partial
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.widgets import DataTable, Input, Static
+
+from nightbell.research.nights import Night, NightCall, Totals, label_call, log_morning, read_nights
+from nightbell.users import user_name
+from nightbell_tui.dialogs import Ask
+from nightbell_tui.event_view import show_event
+from nightbell_tui.link import Update
+from nightbell_tui.pane import Pane
+from nightbell_tui.words import local, plain
+
+SHOWN_NIGHTS = 60
+
+
+class NightsPane(Pane):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        ("i", "label(True)", "Intended"),
+        ("f", "label(False)", "False call"),
+        ("l", "morning", "Log the morning"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._rows: list[tuple[Night, NightCall | None]] = []
+
+    def compose(self) -> ComposeResult:
+        yield Static(id="totals", classes="heading")
+        yield DataTable(cursor_type="row", classes="first")
+
+    def on_mount(self) -> None:
+        self.query_one(DataTable).add_columns(
+            "Night, and its calls", "Outcome", "Missed", "By", "Note"
+        )
+
+    def opened(self, _: object = None) -> None:
+        self.bell.work(partial(read_nights, self.bell.home, self.bell.zone), self._show)
+
+    def update_from(self, update: Update) -> None:
+        if self.is_open and any(record["event"] == "call.completed" for record in update.records):
+            self.opened()
+
+    def _show(self, nights: list[Night]) -> None:
+        self.query_one("#totals", Static).update(plain(Totals.of(nights)))
+        table = self.query_one(DataTable)
+        row = table.cursor_row
+        table.clear()
+        self._rows = [
+            (n, call) for n in reversed(nights[-SHOWN_NIGHTS:]) for call in (None, *n.calls)
+        ]
+        for night, call in self._rows:
+            if call:
+                at = local(call.record, self.bell.zone)
+                entry, style = call.label or {}, ""
+                cells = [f"  {at:%H:%M} {call.record['cause']}", f"  {call.verdict}", ""]
+            else:
+                entry, style = night.morning or {}, "bold"
+                cells = [f"{night.night:%a %d %b %Y}", night.outcome, entry.get("missed", "")]
+            cells += [entry.get("user", ""), entry.get("note", "")]
+            table.add_row(*(plain(cell, style) for cell in cells))
+        table.move_cursor(row=row)
+
+    def on_data_table_row_selected(self, chosen: DataTable.RowSelected) -> None:
+        if call := self._rows[chosen.cursor_row][1]:
+            show_event(self.bell, call.record)
+        else:
+            self.action_morning()
+
+    def action_label(self, intended: bool) -> None:
+        call = self._rows[self.query_one(DataTable).cursor_row][1] if self._rows else None
+        if not call:
+            self.bell.say("Move to a call first.")
+            return
+
+        def save(answers: list[str]) -> None:
+            label = partial(label_call, self.bell.home, call.record["call_id"], intended)
+            self.bell.work(partial(label, answers[0], user_name()), self.opened)
+
+        note = Input((call.label or {}).get("note", ""), compact=True)
+        title = f"This call was {'intended' if intended else 'false'}"
+        self.bell.ask(Ask(title, {"Reason or note, if any. Enter saves.": note}), save)
+
+    def action_morning(self) -> None:
+        if not self._rows:
+            return
+        night = self._rows[self.query_one(DataTable).cursor_row][0]
+
+        def save(answers: list[str]) -> None:
+            log = partial(log_morning, self.bell.home, night.night, int(answers[0] or 0))
+            self.bell.work(partial(log, answers[1], user_name()), self.opened)
+
+        fields = {
+            "How many times did the person call in vain?": Input(
+                str(night.missed), restrict=r"[0-9]{0,2}", compact=True
+            ),
+            "Reason or note, if any. Enter saves.": Input(
+                (night.morning or {}).get("note", ""), compact=True
+            ),
+        }
+        self.bell.ask(Ask(f"The night of {night.night:%A %d %B}", fields), save)

@@ -1,0 +1,195 @@
+"""Editing policies and the schedule: checked as you type, and reviewed before it applies."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import PurePath
+from typing import Any, ClassVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, VerticalScroll
+from textual.events import DescendantFocus
+from textual.widget import Widget
+from textual.widgets import Label, OptionList, Static
+
+from nightbell.engine.settings import Config
+from nightbell.errors import InputError
+from nightbell.reference import settings_of
+from nightbell.research.what_if import describe, what_if
+from nightbell.store import edits
+from nightbell.store.config import parse_texts, read_texts
+from nightbell.store.home import SETTINGS_FILE
+from nightbell_tui.dialogs import Confirm
+from nightbell_tui.form import Row
+from nightbell_tui.link import Update
+from nightbell_tui.pane import Pane
+from nightbell_tui.words import lines, plain
+
+RECENT_NIGHTS = 3
+SITE_KEYS = ("schedule", "timezone", "call", "faults")
+"""Wiring is left to the file: a slip in a form must not move the nurse call to another relay."""
+
+
+class PoliciesPane(Pane):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("ctrl+s", "review", "Review and apply", priority=True),
+        Binding("ctrl+r", "reload", "Reload", priority=True),
+        Binding("ctrl+z", "undo", "Undo last", priority=True),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._texts: Mapping[str, str] = {}
+        self._config: Config | None = None
+        self._file = SETTINGS_FILE
+        self._rows: list[Row] = []
+
+    def compose(self) -> ComposeResult:
+        with Horizontal():
+            yield OptionList(compact=True, classes="first")
+            yield VerticalScroll(can_focus=False)
+        yield Static(id="help")
+        yield Static(id="check")
+
+    @property
+    def _changes(self) -> dict[str, Any]:
+        return {row.setting.key: row.value for row in self._rows if row.changed}
+
+    def opened(self) -> None:
+        if not self._changes:
+            self.action_reload()
+
+    def update_from(self, update: Update) -> None:
+        for record in update.records:
+            if record["event"] == "settings.loaded" and self._file in record["files"]:
+                if self._changes:
+                    self._tell(f"{self._file} changed on disk. Ctrl+R reloads it.", "bold yellow")
+                elif self.is_open:
+                    self.action_reload()
+
+    def action_reload(self) -> None:
+        def load() -> tuple[Mapping[str, str], Config]:
+            texts = read_texts(self.bell.home)
+            return texts, parse_texts(self.bell.home, texts)
+
+        self.bell.work(load, self._loaded)
+
+    def _loaded(self, loaded: tuple[Mapping[str, str], Config]) -> None:
+        self._texts, self._config = loaded
+        files = list(self._texts)
+        self._file = self._file if self._file in files else SETTINGS_FILE
+        names = ["schedule", *(PurePath(file).stem for file in files[1:])]
+        self.query_one(OptionList).set_options(map(plain, names)).highlighted = files.index(
+            self._file
+        )
+        self._build_form()
+
+    def on_option_list_option_selected(self, chosen: OptionList.OptionSelected) -> None:
+        def go(_: bool = True) -> None:
+            self._file = list(self._texts)[chosen.option_index]
+            self._build_form()
+
+        if chosen.option_list is not self.query_one(".first"):
+            return
+        if self._changes:
+            self.bell.ask(Confirm("Drop your edits?", Text("They have not been applied.")), go)
+        else:
+            go()
+
+    def _build_form(self) -> None:
+        assert self._config
+        if self._file == SETTINGS_FILE:
+            every = list(settings_of(self._config.settings))
+            settings = [s for name in SITE_KEYS for s in every if s.key.split(".")[0] == name]
+        else:
+            policy = self._config.policies[PurePath(self._file).stem]
+            # The sections that this file sets come first: they are the ones that matter to it.
+            leading = {"", *policy.model_fields_set}
+            settings = sorted(
+                settings_of(policy), key=lambda s: s.key.rpartition(".")[0] not in leading
+            )
+        self._rows = [Row(setting) for setting in settings]
+        widgets: list[Widget] = [Label(plain(self._file), classes="heading")]
+        section = ""
+        for row in self._rows:
+            if section != (section := row.setting.key.rpartition(".")[0]):
+                widgets.append(Label(plain(f"[{section}]"), classes="heading"))
+            widgets.append(row)
+        had_focus, form = self.has_focus_within, self.query_one(VerticalScroll)
+        form.remove_children()
+        form.mount_all(widgets)
+        if had_focus:
+            self.focus_first()
+        self.query_one("#help", Static).update(
+            "Enter opens a file. Tab moves through its settings."
+        )
+        self._check()
+
+    def on_descendant_focus(self, focus: DescendantFocus) -> None:
+        for row in self._rows:
+            if row in focus.widget.ancestors:
+                self.query_one("#help", Static).update(plain(row.setting.help))
+
+    def on_input_changed(self) -> None:
+        self._check()
+
+    def on_select_changed(self) -> None:
+        self._check()
+
+    def _tell(self, text: str, style: str = "") -> None:
+        self.query_one("#check", Static).update(plain(text, style))
+
+    def _check(self) -> tuple[str, Config] | None:
+        changes, draft, problem = self._changes, None, ""
+        try:
+            draft = (
+                edits.draft(self.bell.home, self._texts, self._file, changes) if changes else None
+            )
+            self._tell(
+                f"{len(changes)} change(s). Ctrl+S reviews them." if changes else "No changes."
+            )
+        except InputError as error:
+            problem = str(error).partition(": ")[2]
+            self._tell(f"✖ {problem}", "bold red")
+        for row in self._rows:
+            row.set_class(row.changed, "changed")
+            row.set_class(row.setting.key in problem, "wrong")
+        return draft
+
+    def action_review(self) -> None:
+        if not (draft := self._check()):
+            self.bell.say("There is no valid change to apply.")
+            return
+        (text, config), file = draft, self._file
+        apply = partial(self.bell.client.edit, file, self._texts[file], self._changes)
+        styles = {"+": "green", "-": "red"}
+        diff = [
+            plain(line, styles.get(line[0], "dim")) for line in edits.diff(self._texts[file], text)
+        ]
+
+        def effect() -> list[str]:
+            policy = config.policies.get(PurePath(file).stem) if file != SETTINGS_FILE else None
+            if policy is None:
+                return ["Every hour keeps a way to call."]
+            nights = what_if(self.bell.home, config, policy, RECENT_NIGHTS)
+            return [
+                "Had this policy run on recent nights:",
+                *describe(nights, config.settings.zone),
+            ]
+
+        def review(found: list[str]) -> None:
+            self._check()
+            question = Confirm(f"Apply this to {file}?", lines(*diff, Text(), *map(plain, found)))
+            self.bell.ask(question, lambda _: self.bell.work(apply, self._done))
+
+        self._tell("Replaying recent nights…")
+        self.bell.work(effect, review)
+
+    def action_undo(self) -> None:
+        question = Confirm("Undo the last applied change?", Text("It may be another technician's."))
+        self.bell.ask(question, lambda _: self.bell.work(self.bell.client.undo_edit, self._done))
+
+    def _done(self, _: None) -> None:
+        self.bell.say("Done. The daemon uses it now.")
+        self.action_reload()

@@ -1,0 +1,187 @@
+"""Can the person call, and what is the signal doing?"""
+
+import time
+from collections import Counter, deque
+from datetime import datetime
+from itertools import groupby, islice
+from typing import ClassVar
+from zoneinfo import ZoneInfo
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.containers import Container, Horizontal
+from textual.widgets import Static
+
+from nightbell.events import Record
+from nightbell.service.protocol import Status, StreamStatus
+from nightbell.store.logquery import Query, select
+from nightbell_tui.link import Update
+from nightbell_tui.pane import Pane
+from nightbell_tui.plot import Trace, recent
+from nightbell_tui.words import bar, lines, local, plain, span
+
+REDRAW_S = 0.9
+MARKED = ("click", "escape", "sequence.event", "call.requested")
+_CALL_STATES = {
+    "call.requested": "waiting",
+    "call.failed": "FAILED",
+    "call.placed": "rang",
+    "call.acknowledged": "answered",
+}
+
+
+def faults_text(status: Status) -> Text:
+    rows = []
+    for fault in status.faults:
+        detail = f" ({fault.detail})" if fault.detail else ""
+        mark, style = ("✖", "bold red") if fault.rings else ("!", "bold yellow")
+        rows.append(plain(f"{mark} {fault.message}", style) + plain(detail))
+        rows.append(plain(f"  {fault.next_step}"))
+    if status.silenced_for_s:
+        rows.append(plain(f"! Faults are silenced for {span(status.silenced_for_s)}.", "yellow"))
+    return lines(*rows)
+
+
+def schedule_text(status: Status, width: int) -> Text:
+    """The policy in force, and the day from midnight to midnight."""
+    zone, width = ZoneInfo(status.timezone), max(width, 24)
+    now, switch = (
+        datetime.fromtimestamp(s, zone) for s in (status.now_unix_s, status.next_switch_unix_s)
+    )
+    state = " (set by hand)" * status.overridden + " (sleeping in)" * status.sleeping_in
+    headline = plain(f"{now:%H:%M}  Policy ") + plain(status.policy + state, "bold")
+    headline += plain(
+        f", then {status.next_policy} at {switch:%H:%M}, "
+        f"in {span(status.next_switch_unix_s - status.now_unix_s)}"
+    )
+    entries = sorted(status.schedule.items())
+
+    def policy_at(column: int) -> str:
+        hours, minutes = divmod(round((column + 0.5) * 1440 / width), 60)
+        return [entries[-1], *(e for e in entries if e[0] <= f"{hours:02}:{minutes:02}")][-1][1]
+
+    strip, names = Text(), list(dict.fromkeys(status.schedule.values()))
+    for name, columns in groupby(range(width), policy_at):
+        size, odd = len(list(columns)), names.index(name) % 2
+        strip += plain(
+            f" {name} ".center(size, "░" if odd else "━")[:size], "cyan" if odd else "yellow"
+        )
+    axis = [" "] * width
+    for hour in (0, 6, 12, 18):
+        label = f"{hour:02}"
+        axis[hour * width // 24 : hour * width // 24 + 2] = label
+    axis[(now.hour * 60 + now.minute) * width // 1440] = "▲"
+    return lines(headline, strip, Text("".join(axis), "dim"))
+
+
+def quality_text(stream: StreamStatus | None) -> str:
+    if stream is None:
+        return "none"
+    if len(stream.channels) <= 3:
+        return ", ".join(f"{name} {state}" for name, state in stream.channels.items())
+    bad = [f"{name} {state}" for name, state in stream.channels.items() if state != "good"]
+    return ", ".join(
+        [f"{Counter(stream.channels.values())['good']}/{len(stream.channels)} good", *bad]
+    )
+
+
+def details_text(status: Status) -> Text:
+    relay_fault = any(fault.fault.startswith("relay_") for fault in status.faults)
+    relay = "FAULT" if relay_fault else status.calls[0].state if status.calls else "ready"
+    ages = [f"{kind} {span(each.age_s)} old" for kind, each in status.calibrations.items()]
+    rows = {name.capitalize(): f"{bar(s, 20)} {s:.0%}" for name, s in status.progress.items()}
+    rows |= {
+        "Signal": quality_text(status.stream),
+        "Relay": f"{relay}, {status.relay}",
+        "Calibration": ", ".join(ages) or "none: using defaults",
+    }
+    return lines(*(plain(f"{name:16}", "dim") + plain(value) for name, value in rows.items()))
+
+
+class StatusPane(Pane, can_focus=True):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        ("a", "app.acknowledge", "Acknowledge"),
+        ("t", "app.test_call", "Test call"),
+        ("m", "app.mode", "Mode"),
+        ("s", "app.silence", "Silence"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._marks_s: deque[float] = deque(maxlen=50)
+        self._calls: dict[str, tuple[Record, str]] = {}
+        self._drawn_s = 0.0
+        self._drawn: Record | None = None
+
+    def compose(self) -> ComposeResult:
+        yield Static(id="faults")
+        yield Static(id="schedule")
+        with Container(id="traces"):
+            yield from (Trace(id=name) for name in ("lfb", "hfb", "level"))
+        with Horizontal(id="summary"):
+            yield Static(id="details")
+            yield Static(id="calls")
+
+    def on_mount(self) -> None:
+        query = Query(since_unix_s=time.time() - 30 * 86_400, events=tuple(_CALL_STATES))
+        newest = select(self.bell.home, query, backward=True)
+        self.bell.work(lambda: list(islice(newest, 30))[::-1], self._note_calls)
+
+    def update_from(self, update: Update) -> None:
+        self.set_class(update.status is None, "stale")
+        self._marks_s += [r["t_s"] for r in update.records if r["event"] in MARKED and "t_s" in r]
+        self._note_calls(update.records)
+        if update.status is None:
+            self._show(
+                "faults", plain("✖ STALE. Start the daemon: systemctl start nightbell", "bold")
+            )
+        elif self.is_open:
+            self._show("faults", faults_text(update.status))
+            self._show("schedule", schedule_text(update.status, self.content_size.width))
+            self._show("details", details_text(update.status))
+            self._draw(live=update.status.stream is not None)
+
+    def _show(self, name: str, text: Text) -> None:
+        """Only what changed is sent down the line."""
+        widget = self.query_one(f"#{name}", Static)
+        widget.display = bool(text)
+        if widget.content != text:
+            widget.update(text)
+
+    def _note_calls(self, records: list[Record]) -> None:
+        for record in records:
+            if record["event"] == "call.requested":
+                self._calls[record["call_id"]] = record, "waiting"
+            elif record["event"] in _CALL_STATES and record["call_id"] in self._calls:
+                first = self._calls[record["call_id"]][0]
+                self._calls[record["call_id"]] = first, _CALL_STATES[record["event"]]
+        self._calls = dict(sorted(self._calls.items(), key=lambda item: item[1][0]["ts"])[-4:])
+        rows = [
+            plain(f"{local(record, self.bell.zone):%a %H:%M} {record['cause']} {state}")
+            for record, state in reversed(self._calls.values())
+        ]
+        self._show("calls", lines(plain("Recent calls", "dim"), *(rows or [plain("none")])))
+
+    def _draw(self, live: bool) -> None:
+        newest = self.bell.traces[-1] if live and self.bell.traces else None
+        if time.monotonic() - self._drawn_s < REDRAW_S or (self._drawn_s and newest is self._drawn):
+            return
+        self._drawn_s, self._drawn = time.monotonic(), newest
+        end_s = newest["t_s"] if newest else 0
+        length_s = 80 if self.screen.has_class("-tall") else 32
+        shown = [each for each in self.bell.traces if newest and each["t_s"] > end_s - length_s]
+        times_s, window_s = [each["t_s"] - end_s for each in shown], (-length_s, 0)
+        for name in ("lfb", "hfb"):
+            self.query_one(f"#{name}", Trace).show(
+                name.upper(), *recent(shown, name, length_s), window_s
+            )
+        gauge = newest["gauge"] if newest else "Decoder"
+        self.query_one("#level", Trace).show(
+            gauge,
+            times_s,
+            [each["level"] if each["gauge"] == gauge else None for each in shown],
+            window_s,
+            newest["threshold"] if newest else None,
+            [at - end_s for at in self._marks_s if newest],
+        )
