@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from nightbell.research.replay import under_policy
 from rig import Bench, config, simulated, with_policy
 
 
@@ -50,6 +51,6 @@ def test_simulated_sleep_is_as_hard_as_the_paper_reports():
     awake, asleep = simulated([], 3600), simulated([(60, "sleep")], 4 * 3600)
     assert (asleep.mean(axis=0) > awake.mean(axis=0)).all()
     assert (np.var(asleep, axis=0) > np.var(awake, axis=0)).all()
-    bench = Bench(config("day")).play(asleep, block_s=60)
+    bench = Bench(under_policy(config(), "day")).play(asleep, block_s=60)
     assert 150 < len(bench.named("click")) / 4 < 350
     assert 7 < len(bench.named("escape")) / 4 < 25

@@ -53,7 +53,7 @@ def test_a_policy_may_only_wake_with_a_click_to_call(then, calls):
     bench = Bench(waking).play(simulated(CALL, 130)[:stop]).play(simulated(then, 260)[stop:])
     assert len(bench.named("night.woke")) == 1
     assert len(bench.calls()) == calls
-    assert not bench.named("click")
+    assert [click.to for click in bench.named("click")] == ["menu"] * calls
 
 
 def sleeping_in():

@@ -95,7 +95,7 @@ def test_a_bipolar_pair_cancels_what_its_channels_share():
 def test_a_band_above_nyquist_is_dropped_with_a_notice():
     slow = Stream("voltage", 100, ("Pz-Oz",))
     pipeline = Pipeline(config(), config().policies["day"])
-    events = pipeline.feed(Block(slow, 0, noise(5, slow)))
+    events = list(pipeline.feed(Block(slow, 0, noise(5, slow))))
     assert "65–95 Hz band is dropped" in named(events, "notice")[0].message
     assert np.isnan(pipeline.frames[-1].hfb)
     assert np.isfinite(pipeline.frames[-1].day)

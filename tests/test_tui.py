@@ -5,7 +5,7 @@ import time
 from contextlib import asynccontextmanager
 
 import pytest
-from textual.widgets import DataTable, Input
+from textual.widgets import Input
 
 from nightbell.errors import InputError
 from nightbell.events import Click, Notice
@@ -93,7 +93,9 @@ async def test_a_guided_calibration_is_accepted_repeated_discarded_and_rolled_ba
         await tech.press("r", "s left")
         await tech.sees("The rebound is", "Accept")
         await tech.press("y", "History", "night")
-        await tech.until(lambda: in_use() == 2 and tech.app.query_one(DataTable).row_count == 2)
+        await tech.until(
+            lambda: in_use() == 2 and tech.app.query_one("CalibrationPane DataTable").row_count == 2
+        )
         await tech.press("tab down u", "Use night calibration 1?")
         await tech.press("y")
         await tech.until(lambda: in_use() == 1)
@@ -196,8 +198,9 @@ async def test_a_night_is_labelled_corrected_and_totalled(site):
 async def test_no_value_crashes_a_plot_and_the_demo_keys_reach_the_person(site):
     actions = []
     async with technician(site, person=actions.append) as tech:
+        await tech.sees("NO DAEMON")
         for values in ([float("inf"), 1, float("nan")], [None] * 3, [1e38, -1e38, 0], [5, 5, 5]):
             tech.app.query_one("#lfb", Trace).show("LFB", [-2, -1, 0], values, (-2, 0), 1, [0])
-            assert tech.app.query_one("#lfb", Trace).render()
+            assert "-2 s" in str(tech.app.query_one("#lfb", Trace).render())
         await tech.press("c h z z p", "p plug")
     assert actions == ["click", "call", "sleep", "wake", "unplug"]

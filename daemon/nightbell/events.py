@@ -8,6 +8,7 @@ FORMAT_VERSION = 1
 
 Level = Literal["info", "warning", "error"]
 Cause = Literal["sequence", "rhythm", "escape", "answer", "fault", "test"]
+MenuItem = Literal["nurse", "night", "day", "standby", "back"]
 Record = dict[str, Any]
 """An event as it is stored: one JSON object."""
 
@@ -79,7 +80,7 @@ class PolicyChanged(Event, name="policy.changed"):
     """A policy takes over."""
 
     policy: str
-    reason: Literal["schedule", "override", "edit"]
+    reason: Literal["schedule", "override", "person", "edit"]
 
 
 class CalibrationChanged(Event, name="calibration.changed"):
@@ -116,14 +117,43 @@ class StreamStarted(Event, name="stream.started"):
 
 
 class Click(Event, name="click"):
-    """A brief attempted movement."""
+    """A brief attempted movement. Communication software takes only those `to` the switch."""
 
     t_s: float
+    to: Literal["switch", "menu"] = "switch"
 
 
 class Escape(Event, name="escape"):
     """A held attempted movement."""
 
+    t_s: float
+
+
+class MenuOffered(Event, name="menu.offered"):
+    """A click would now select this item."""
+
+    item: MenuItem
+    t_s: float
+
+
+class MenuClosed(Event, name="menu.closed"):
+    """The menu closed: on a selection, or without one when it timed out."""
+
+    t_s: float
+    selected: MenuItem | None = None
+
+
+class StandbyChanged(Event, name="standby.changed"):
+    """In standby, clicks are muted until the next escape."""
+
+    standby: bool
+    t_s: float
+
+
+class IdleChanged(Event, name="idle.changed"):
+    """The idle switch flips. It starts idle."""
+
+    state: Literal["active", "idle"]
     t_s: float
 
 

@@ -32,6 +32,7 @@ Files = Annotated[
     list[Path] | None, typer.Argument(help="Marked recordings. None: calibrate live.")
 ]
 Draft = Annotated[bool, typer.Option("--draft", help="Keep it in the history, but do not use it.")]
+Published = Annotated[bool, typer.Option("--published", help="From files: the paper's method.")]
 By = Annotated[str | None, typer.Option(hidden=True)]
 Kind = Annotated[str, typer.Argument(help="Such as night.")]
 
@@ -140,6 +141,45 @@ def night(
         return fit_night(recordings, settings.signal, readout, attended=not unattended)
 
     _calibrate(place, "night", fit, files, marker, draft, json, by, "night-long" if long else None)
+
+
+@app.command()
+def day(
+    files: Files = None,
+    marker: MarkerOption = None,
+    draft: Draft = False,
+    json: JsonOption = False,
+    by: By = None,
+    home: HomeOption = None,
+) -> None:
+    """Clicks and escapes, from brief movements marked `move` and `rest`."""
+
+    def fit(recordings: list["Recording"], settings: "Settings") -> "Fit":
+        from nightbell.decoders.day_fit import fit_day
+
+        return fit_day(recordings, settings.signal)
+
+    _calibrate(existing_home(home), "day", fit, files, marker, draft, json, by)
+
+
+@app.command()
+def idle(
+    files: Files = None,
+    published: Published = False,
+    marker: MarkerOption = None,
+    draft: Draft = False,
+    json: JsonOption = False,
+    by: By = None,
+    home: HomeOption = None,
+) -> None:
+    """The idle switch, from spike counts marked `active`, `idle` and `unscored`."""
+
+    def fit(recordings: list["Recording"], _: "Settings") -> "Fit":
+        from nightbell.decoders.idle_fit import fit_idle
+
+        return fit_idle(recordings, published)
+
+    _calibrate(existing_home(home), "idle", fit, files, marker, draft, json, by)
 
 
 def _known(kind: str) -> str:

@@ -58,6 +58,8 @@ def status(home: HomeOption = None, json: JsonOption = False) -> None:
         f"Calibration  {', '.join(calibrations) or 'none: decoders work from defaults'}",
         *(f"Call         {call.cause}: {call.state}" for call in now.calls),
     ]
+    if now.day_state:
+        lines.append(f"Day state    {now.day_state}")
     if now.sleeping_in:
         lines.append("Asleep       the night call stays armed until a call or `nightbell wake`")
     if now.rehearsing:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from enum import StrEnum
 from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -26,6 +27,11 @@ if TYPE_CHECKING:
 app = group("Publish an amplifier on the home's endpoint.")
 Speed = Annotated[float, typer.Option(callback=positive, help="Times faster than real time.")]
 WAIT_FOR_DAEMON_S = 10
+
+
+class Simulated(StrEnum):
+    IMPLANT = "implant"
+    ARRAY = "array"
 
 
 def _play(home: Path | None, blocks: Iterable["Block"], speed: float) -> None:
@@ -62,9 +68,12 @@ def sim(
         str,
         typer.Option(
             help="What the person does, and when: SECONDS:ACTION,... "
-            "Actions: click, escape, call, sleep, wake, unplug, plug."
+            "Actions: click, escape, call, sleep, wake, work, relax, unplug, plug."
         ),
     ] = "",
+    amplifier: Annotated[
+        Simulated, typer.Option(help="What measures the person.")
+    ] = Simulated.IMPLANT,
     seed: Annotated[int, typer.Option(help="The same seed gives the same signal.")] = 1,
     clarity: Annotated[float, typer.Option(min=0, max=3, help="1 is a clear signal.")] = 1,
     breaths_per_min: Annotated[float, typer.Option(min=6, max=30)] = 15,
@@ -78,18 +87,23 @@ def sim(
     speed: Speed = 1,
     home: HomeOption = None,
 ) -> None:
-    """A simulated person with an implant. While awake, they follow a calibration's cues.
+    """A simulated person. While awake, they follow a calibration's cues.
 
     Example: nightbell source sim --script 20:click,60:sleep,600:call --speed 20
     """
     from nightbell.service.companion import attentive
     from nightbell.signals.frame import frames_in
     from nightbell.sources.publisher import BLOCK_S
+    from nightbell.sources.sim.array import SpikeArray
     from nightbell.sources.sim.implant import Implant, simulate
     from nightbell.sources.sim.person import Person, parse_script
 
     person = Person(seed, parse_script(script), breaths_per_min)
-    blocks = simulate(person, Implant(seed, clarity), min(frames_in(BLOCK_S * speed), 10_000))
+    blocks = simulate(
+        person,
+        (SpikeArray if amplifier == Simulated.ARRAY else Implant)(seed, clarity),
+        min(frames_in(BLOCK_S * speed), 10_000),
+    )
     blocks = attentive(person, blocks, home_at(home), sys.stdin if interactive else None)
     if duration_s:
         blocks = takewhile(lambda b: b.first_sample / b.stream.rate_hz < duration_s, blocks)

@@ -5,7 +5,7 @@ from typing import Literal
 from nightbell.model import Model
 from nightbell.signals.readout import Readout
 
-CalibrationKind = Literal["night"]
+CalibrationKind = Literal["night", "day", "idle"]
 
 
 class Fit(Model):

@@ -44,10 +44,8 @@ class EscapeSettings(Model):
 
     hold_s: float = Field(default=7.6, ge=2, le=20)
     """The rise must last longer than this."""
-    action: Literal["window", "call"] = "window"
-    """`window`: a click within window_s calls the nurse. `call`: the escape itself calls."""
-    window_s: float = Field(default=10, ge=5, le=60)
-    """How long after an escape a click calls."""
+    action: Literal["menu", "call"] = "menu"
+    """`menu`: it opens the menu, whose first item calls. `call`: the escape itself calls."""
 
 
 class DayDecoder:

@@ -61,13 +61,8 @@ def _fixed_readouts(session: Session, settings: SignalSettings) -> dict[str, Rea
             )
         }
     if stream.kind == "counts":
-        names = tuple(np.array(stream.channels)[usable].tolist())
-        weights = (-1 / len(names),) * len(names)
-        return {
-            "mean firing": Readout(
-                kind="counts", rate_hz=stream.rate_hz, channels=names, weights=weights
-            )
-        }
+        mean = session.counts_readout()
+        return {"mean firing": mean.model_copy(update={"weights": tuple(-w for w in mean.weights)})}
     band = settings.low_band_hz
     if not fits_rate(band, stream.rate_hz):
         raise NotGoodEnoughError(f"{stream.rate_hz:g} Hz is too slow for the low band.")
@@ -97,9 +92,7 @@ def _learned(session: Session, start: Readout, settings: SignalSettings) -> _Can
         weights /= np.abs(weights).sum() or 1  # So that the score stays on the scale of log power.
         return readout.model_copy(update={"weights": tuple(weights.tolist())}), terms @ weights
 
-    held_out = np.full(len(target), np.nan)
-    for fold in range(session.fold_count):
-        held_out[session.folds == fold] = fit(fold)[1][session.folds == fold]
+    held_out = session.held_out(lambda fold: fit(fold)[1])
     readout = fit(None)[0]
     name = f"{len(readout.weights)} learned features on {len(readout.channels)} channel(s)"
     return _Candidate(name, readout, held_out)

@@ -1,6 +1,6 @@
 """Turning marked recordings into labelled frames, through the live signal path."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from nightbell.signals.framer import Framer, Span
 from nightbell.signals.quality import Quality
 from nightbell.signals.readout import Readout, Scorer
 from nightbell.signals.recording import Recording
+from nightbell.signals.spikes import DEAD_HZ, WILD_HZ, WILD_MEAN_HZ
 
 MOVEMENT = {"move": 1.0, "rest": 0.0}
 SHORTEST_S = 15
@@ -99,6 +100,34 @@ class Session:
             scorer = Scorer(readout, self.stream, mains_hz)
             levels += [scorer.levels(*each) for each in _spans(recording)]
         return scorer, np.concatenate(levels)
+
+    def counts_readout(self) -> Readout:
+        """The mean over the channels that are neither dead nor wild."""
+
+        def over(channels: Array, resting_hz: Sequence[float] = ()) -> Readout:
+            names = tuple(np.array(self.stream.channels)[channels].tolist())
+            return Readout(
+                kind="counts",
+                rate_hz=self.stream.rate_hz,
+                channels=names,
+                weights=(1 / len(names),) * len(names),
+                resting_hz=tuple(resting_hz),
+            )
+
+        rates_hz = self.levels(over(self.usable), 0)[1]
+        good = np.isfinite(rates_hz).all(axis=1)
+        mean_hz = rates_hz[good].mean(axis=0)
+        sound = (mean_hz > DEAD_HZ) & (mean_hz < WILD_MEAN_HZ)
+        sound &= (rates_hz[good] > WILD_HZ).mean(axis=0) < 0.01
+        if not (sound.any() and (at_rest := good & (self.labels == 0)).any()):
+            raise NotGoodEnoughError("Every channel is dead or wild. Check the array's cable.")
+        return over(
+            np.flatnonzero(self.usable)[sound], rates_hz[at_rest].mean(axis=0)[sound].tolist()
+        )
+
+    def held_out(self, score_without: Callable[[int], Array]) -> Array:
+        """Each fold's scores from the fit that left it out."""
+        return np.concatenate([score_without(f)[self.folds == f] for f in range(self.fold_count)])
 
     def training(self, fold: int | None, guard_s: float) -> Array:
         """The labelled frames that lie outside `fold` and clear of it."""

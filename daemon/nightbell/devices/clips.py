@@ -14,6 +14,7 @@ WORDS = Path(__file__).with_name("words")
 TONES = {
     # Pitches in Hz, each note's length in seconds, and the level.
     "called": ((660, 880), 0.25, 0.5),
+    "chosen": ((523,), 0.2, 0.5),
     "alarm": ((988, 784) * 6, 0.2, 1.0),
 }
 

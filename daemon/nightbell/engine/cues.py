@@ -36,6 +36,16 @@ PLANS = {
         "Night call, 4 min: also learns channels and bands",
         _movements(4, (7, 9, 6.6, 10, 7.4) * 4, 4),
     ),
+    "day": Plan(
+        "day",
+        "Clicks, 3 min: twenty brief movements",
+        _movements(1.2, (3.8, 10.2, 4.2, 9.4, 11.6) * 4, 6),
+    ),
+    "idle": Plan(
+        "idle",
+        "Idle switch, 5 min: work the device, then relax",
+        tuple(cue for rest_s in (18, 24, 20) * 2 for cue in ((rest_s, "idle"), (28, "active"))),
+    ),
 }
 
 

@@ -1,34 +1,66 @@
-"""What clicks and escapes mean by day."""
+"""What clicks and escapes mean by day: typing, the menu, standby, and the idle switch."""
 
 from nightbell.decoders.day import DayDecoder
+from nightbell.decoders.idle import IdleSwitch
+from nightbell.engine.menu import Menu
 from nightbell.engine.policy import Policy
-from nightbell.events import CallRequested, Click, Escape, Event
-from nightbell.signals.frame import Frame, frames_in
+from nightbell.events import CallRequested, Click, Escape, Event, IdleChanged, StandbyChanged
+from nightbell.signals.frame import Frame
 
 
 class DayMode:
     def __init__(self, policy: Policy) -> None:
+        self.decoder = DayDecoder(policy.click, policy.escape, calibrated=False)
+        self.menu = Menu(policy.menu)
+        self.idle = IdleSwitch(policy.idle) if policy.idle.enabled else None
+        self.standby = False
         self._policy = policy
         self._basis: float | None = None
-        self._window = 0
-        self.decoder = DayDecoder(policy.click, policy.escape, calibrated=False)
 
-    def step(self, frame: Frame) -> list[Event]:
-        policy = self._policy
+    @property
+    def state(self) -> str:
+        if self.menu.item:
+            return f"menu: {self.menu.item}"
+        if self.standby:
+            return "standby"
+        return "idle" if self.idle and self.idle.known and not self.idle.active else "clicks on"
+
+    def detect(self, frame: Frame) -> str | None:
         if frame.day_basis != self._basis:
-            self._basis = frame.day_basis
+            self._basis, policy = frame.day_basis, self._policy
             self.decoder = DayDecoder(policy.click, policy.escape, frame.day_basis > 0)
-        found = self.decoder.step(frame.day)
-        if self.decoder.progress < 1:  # The window runs from when the person lets go.
-            self._window -= 1
-        if found is None:
-            return []
+        return self.decoder.step(frame.day)
 
-        call = CallRequested(cause="escape", t_s=frame.t_s)
-        if found == "click":
-            calls, self._window = self._window > 0, 0
-            return [Click(t_s=frame.t_s), call] if calls else [Click(t_s=frame.t_s)]
-        if policy.escape.action == "call":
-            return [Escape(t_s=frame.t_s), call]
-        self._window = frames_in(policy.escape.window_s)
-        return [Escape(t_s=frame.t_s)]
+    def act(self, frame: Frame, found: str | None) -> list[Event]:
+        events: list[Event] = []
+        t_s = frame.t_s
+        if self.idle and self.idle.step(frame.idle):
+            events.append(IdleChanged(state="active" if self.idle.active else "idle", t_s=t_s))
+        if found == "escape":
+            events += self._escape(t_s)
+        elif found and self.menu.item:
+            events += self._select(t_s)
+        elif found and self.state == "clicks on":
+            events.append(Click(t_s=t_s))
+        elif self.menu.item and self.decoder.progress < 1 and (moved := self.menu.step(t_s)):
+            events.append(moved)  # The scan waits until the person lets go of their escape.
+        return events
+
+    def _escape(self, t_s: float) -> list[Event]:
+        events: list[Event] = [Escape(t_s=t_s)]
+        if self.standby:
+            self.standby = False
+            events.append(StandbyChanged(standby=False, t_s=t_s))
+        if self._policy.escape.action == "call":
+            return [*events, CallRequested(cause="escape", t_s=t_s)]
+        return [*events, self.menu.open(["night", "standby", "back"], t_s)]
+
+    def _select(self, t_s: float) -> list[Event]:
+        closed = self.menu.select(t_s)
+        events: list[Event] = [Click(to="menu", t_s=t_s), closed]
+        if closed.selected == "nurse":
+            events.append(CallRequested(cause="escape", t_s=t_s))
+        elif closed.selected == "standby":
+            self.standby = True
+            events.append(StandbyChanged(standby=True, t_s=t_s))
+        return events

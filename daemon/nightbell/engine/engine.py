@@ -12,10 +12,13 @@ from nightbell.engine.policy import Policy
 from nightbell.engine.schedule import Schedule
 from nightbell.engine.settings import Config
 from nightbell.engine.state import Now, Override, Period, State
+from nightbell.engine.switch import SwitchOutput
 from nightbell.events import (
     CalibrationChanged,
     CallRequested,
+    Click,
     Event,
+    MenuClosed,
     PolicyChanged,
     SilenceChanged,
     SleepInChanged,
@@ -40,6 +43,7 @@ class Engine:
         self._now = now
         self._call_ids = (f"{run_id}{number}" for number in count(1))
         self._alarm = Alarm()
+        self._switch = SwitchOutput()
         self._faults: dict[str, str] = {}
         self._block_s = now.steady_s
         self._bad_message_s = -inf
@@ -67,6 +71,8 @@ class Engine:
     def demands(self) -> list[Demand]:
         relay = self.config.settings.relay
         demands = self.calls.demands(self._now.steady_s, relay.fault_contact)
+        if relay.switch_channel:
+            demands += self._switch.demands(self._now.steady_s, relay.switch_closure_s)
         if relay.supervision_channel and not self._alarm.overdue:
             demands.append(SUPERVISION)
         return demands
@@ -117,7 +123,19 @@ class Engine:
                 self.wake()
             else:
                 self._events.append(event)
+                self._follow_person(event, arrived_s)
         return calls
+
+    def _follow_person(self, event: Event, now_s: float) -> None:
+        if isinstance(event, Click) and event.to == "switch":
+            self._switch.click(now_s)
+        elif isinstance(event, MenuClosed) and event.selected in ("day", "night"):
+            policies, scheduled = self.config.policies, [name for _, name in self.schedule.entries]
+            for name in (*scheduled, event.selected):
+                if name in policies and policies[name].click.enabled == (event.selected == "day"):
+                    self.override = self._until_next_switch(name, by_person=True)
+                    self._switch_to(name)
+                    return
 
     def reject_message(self, reason: str) -> None:
         self.bad_messages += 1
@@ -158,6 +176,7 @@ class Engine:
         )
         self.tick(self._now)
         self.wake()
+        self.pipeline.configure(self.config, self._rules())
 
     def wake(self) -> None:
         """End a sleep-in, so that the day decoders run."""
@@ -215,15 +234,22 @@ class Engine:
             self.wake()
         self.pipeline.configure(self.config, self._rules())
 
-    def _until_next_switch(self, policy: str) -> Override:
+    def _until_next_switch(self, policy: str, by_person: bool = False) -> Override:
         until_unix_s = self.schedule.slot_at(self._now.unix_s).until_unix_s
-        return Override(policy=policy, since_unix_s=self._now.unix_s, until_unix_s=until_unix_s)
+        return Override(
+            policy=policy,
+            by_person=by_person,
+            since_unix_s=self._now.unix_s,
+            until_unix_s=until_unix_s,
+        )
 
     def _rules(self) -> Policy:
         """What the decoders run with."""
         if self.sleep_in and self.sleep_in.policy in self.config.policies:
             return self.config.policies[self.sleep_in.policy]
         policy = self.config.policies[self.policy]
+        if self.override and self.override.by_person and not policy.click.enabled:
+            return policy.with_way_out()
         # When the clock cannot be trusted, it may be night at any hour.
         if "clock_implausible" in self._faults and not policy.calls_at_night:
             for _, name in self.schedule.entries:
@@ -232,6 +258,8 @@ class Engine:
         return policy
 
     def _policy_changed(self) -> Event:
+        if self.override and self.override.by_person:
+            return PolicyChanged(policy=self.policy, reason="person")
         return PolicyChanged(policy=self.policy, reason="override" if self.override else "schedule")
 
     def _ring_for_faults(self) -> None:

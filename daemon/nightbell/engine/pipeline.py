@@ -3,6 +3,8 @@
 Nothing here knows the wall clock, so a replay gives the live decisions at any speed.
 """
 
+from collections.abc import Iterator
+
 from nightbell.engine import faults
 from nightbell.engine.policy import Policy
 from nightbell.engine.runner import Runner
@@ -51,22 +53,22 @@ class Pipeline:
         elif self.features:
             self.features.use(self._readouts())
 
-    def feed(self, block: Block) -> list[Event]:
+    def feed(self, block: Block) -> Iterator[Event]:
+        """Lazy, so that a change of policy in answer to an event holds from the very next frame."""
         events: list[Event] = []
         self.frames = []
         try:
-            features = self._features_for(block, events)
-            self.frames = features.process(block)
+            self.frames = self._features_for(block, events).process(block)
         except Exception as error:  # Whatever broke, the next block gets a fresh start.
             self.features = None
             self._fail(error)
-            return events + self._fault_changes(None)
+            events += self._fault_changes(None)
+        yield from events
         for frame in self.frames:
             if self._last.number >= 0:
                 for number in range(self._last.number + 1, frame.number):
-                    events += self._step(self._missing(number))
-            events += self._step(frame)
-        return events
+                    yield from self._step(self._missing(number))
+            yield from self._step(frame)
 
     def _readouts(self) -> Readouts:
         return {kind: (c.number, c.readout) for kind, c in self._config.calibrations.items()}
@@ -99,6 +101,9 @@ class Pipeline:
                 for kind in self.runner.ways_to_call
                 if kind not in self._config.calibrations
             ]
+            unfit = self.features.misfits.get("idle") or "idle" not in self._config.calibrations
+            if self.runner.policy.idle.enabled and unfit:
+                events.append(Notice(message="No idle calibration fits: clicks are never muted."))
         return self.features
 
     def _missing(self, number: int) -> Frame:

@@ -5,16 +5,19 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from nightbell.decoders.day import ClickSettings, EscapeSettings
+from nightbell.decoders.idle import IdleSettings
 from nightbell.decoders.rhythm import RhythmSettings
 from nightbell.decoders.sequence import SequenceSettings
+from nightbell.engine.menu import MenuSettings
 from nightbell.model import Model
 
 
 class NightSettings(Model):
     """What surrounds the night call."""
 
-    action: Literal["call", "wake"] = "call"
-    """`call` rings at once. `wake` only wakes the system, and a click then calls."""
+    action: Literal["call", "wake", "menu"] = "call"
+    """`call` rings at once. `wake` only wakes the system, and a click then calls. `menu` offers
+    the nurse, then day mode, and rings if nothing is chosen."""
     wake_s: float = Field(default=60, ge=10, le=600)
     """How long the system stays awake for that click."""
     invite_calibration: bool = False
@@ -32,6 +35,8 @@ class Policy(Model):
     """After a night, keep its call armed and this policy asleep until a call or a carer wakes."""
     click: ClickSettings = ClickSettings()
     escape: EscapeSettings = EscapeSettings()
+    menu: MenuSettings = MenuSettings()
+    idle: IdleSettings = IdleSettings()
     sequence: SequenceSettings = SequenceSettings()
     rhythm: RhythmSettings = RhythmSettings()
     night: NightSettings = NightSettings()
@@ -39,6 +44,10 @@ class Policy(Model):
     @property
     def calls_at_night(self) -> bool:
         return "call" in (self.sequence.role, self.rhythm.role)
+
+    def with_way_out(self) -> "Policy":
+        """For a night that the person chose: they can leave it again without a carer."""
+        return self.model_copy(update={"night": self.night.model_copy(update={"action": "menu"})})
 
     def with_night_call_of(self, other: "Policy") -> "Policy":
         return self.model_copy(update={"sequence": other.sequence, "rhythm": other.rhythm})

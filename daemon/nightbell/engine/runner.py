@@ -5,7 +5,7 @@ from math import isnan
 from nightbell.engine.day_mode import DayMode
 from nightbell.engine.night_mode import NightMode
 from nightbell.engine.policy import Policy
-from nightbell.events import Click, Event
+from nightbell.events import Event
 from nightbell.signals.frame import Frame
 
 
@@ -15,7 +15,7 @@ class Runner:
         listens = policy.sequence.role != "off" or policy.rhythm.role != "off"
         self.night = NightMode(policy) if listens else None
         # After a waking a click calls, so its decoder must have followed the baseline all night.
-        clicks = policy.click.enabled or (listens and policy.night.action == "wake")
+        clicks = policy.click.enabled or (listens and policy.night.action != "call")
         self.day = DayMode(policy) if clicks else None
         ways = (("night", policy.calls_at_night), ("day", policy.click.enabled))
         self.ways_to_call = [kind for kind, armed in ways if armed]
@@ -30,6 +30,11 @@ class Runner:
             then = "" if self.policy.escape.action == "call" else ", then click"
             ways.append(f"hold a movement{then}")
         return ways
+
+    def day_state(self) -> str | None:
+        if self.night and self.night.menu.item:
+            return f"menu: {self.night.menu.item}"
+        return self.day.state if self.day and self.policy.click.enabled else None
 
     def progress(self) -> dict[str, float]:
         detectors = self.night.detectors if self.night else {}
@@ -52,13 +57,17 @@ class Runner:
         return "LFB, normalised", self.night.sequence.z, self.policy.sequence.threshold_z
 
     def can_call(self, frame: Frame) -> bool:
-        return any(not isnan(getattr(frame, kind)) for kind in self.ways_to_call)
+        return not (
+            (isnan(frame.night) or "night" not in self.ways_to_call)
+            and (isnan(frame.day) or "day" not in self.ways_to_call)
+        )
 
     def step(self, frame: Frame) -> list[Event]:
         events = self.night.step(frame) if self.night else []
-        if self.day and (by_day := self.day.step(frame)):
-            if self.policy.click.enabled:
-                events += by_day
-            if self.night and any(isinstance(event, Click) for event in by_day):
+        if self.day:
+            found = self.day.detect(frame)
+            if self.night and self.night.awaits_click and found == "click":
                 events += self.night.click(frame.t_s)
+            elif self.policy.click.enabled:
+                events += self.day.act(frame, found)
         return events

@@ -59,6 +59,10 @@ class RelaySettings(Model):
     """A relay for faults alone. Without one, faults ring the nurse call."""
     supervision_channel: int | None = Field(default=None, ge=1, le=8)
     """A relay that is held on while all is well."""
+    switch_channel: int | None = Field(default=None, ge=1, le=8)
+    """A relay that each click closes, for a device that takes a plain switch."""
+    switch_closure_s: float = Field(default=0.2, ge=0.1, le=2)
+    """How long a click closes it."""
     ack_input: int | None = Field(default=None, ge=1, le=8)
     """An input of a `numato` or `modbus` board that acknowledges calls."""
     normally: Literal["open", "closed"] = "open"
@@ -70,6 +74,7 @@ class RelaySettings(Model):
             "call": self.call_channel,
             "fault": self.fault_channel,
             "supervision": self.supervision_channel,
+            "switch": self.switch_channel,
         }
         return {contact: channel for contact, channel in wired.items() if channel}
 

@@ -24,6 +24,7 @@ class Period(Model):
 
 class Override(Period):
     policy: str
+    by_person: bool = False
 
 
 class State(Model):

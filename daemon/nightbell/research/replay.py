@@ -22,9 +22,9 @@ class Part(NamedTuple):
 
 
 def under_policy(config: Config, name: str) -> Config:
-    """`config` with one policy in force at every hour."""
+    """`config` with one policy in force at every hour, whatever the menu selects."""
     settings = config.settings.model_copy(update={"schedule": {"00:00": name}})
-    return replace(config, settings=settings)
+    return replace(config, settings=settings, policies={name: config.policies[name]})
 
 
 def as_recorded(config: Config, context: Context) -> Config:

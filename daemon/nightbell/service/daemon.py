@@ -148,7 +148,9 @@ class Daemon:
         match event:
             case events.FaultRaised(fault="no_signal"):
                 self.calibrator.cancel("The signal stopped during the calibration.")
-            case events.PolicyChanged(reason="schedule" | "override") if self.engine.has_signal:
+            case events.PolicyChanged(reason="schedule" | "override" | "person") if (
+                self.engine.has_signal
+            ):
                 self._begin_evening()
 
     def _begin_evening(self) -> None:

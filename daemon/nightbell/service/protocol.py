@@ -163,6 +163,8 @@ class Status(BaseModel):
     bad_messages: int
     calibrations: dict[str, CalibrationStatus]
     calibrating: CalibratingStatus | None
+    day_state: str | None
+    """`clicks on`, `idle`, `standby`, or `menu: ITEM`."""
     sleeping_in: bool
     rehearsing: bool
     """In the evening's test window, the first call does not ring."""

@@ -76,6 +76,7 @@ def status_of(engine: Engine, unix_s: float, calibrating: CalibratingStatus | No
             for kind, each in engine.config.calibrations.items()
         },
         calibrating=calibrating,
+        day_state=runner.day_state(),
         sleeping_in=engine.sleep_in is not None,
         rehearsing=bool(runner.night and runner.night.rehearsal_frames),
         progress=runner.progress(),

@@ -28,7 +28,11 @@ def sound_for(event: events.Event) -> str | None:
             return _REHEARSAL[state]
         case events.NightWoke():
             return "click-to-call"
-        case events.SleepInChanged(asleep=False):
+        case events.MenuOffered(item=item):
+            return item
+        case events.MenuClosed(selected="night" | "day" | "standby" | "back"):
+            return "chosen"
+        case events.SleepInChanged(asleep=False) | events.StandbyChanged(standby=False):
             return "awake"
     return None
 
@@ -45,7 +49,11 @@ class Voice:
     def announce(self, event: events.Event) -> None:
         if name := sound_for(event):
             # A cue that came late would be worse than a sentence cut short.
-            self.loader.submit(partial(self._say, name, isinstance(event, events.CalibrationCue)))
+            self.loader.submit(
+                partial(
+                    self._say, name, isinstance(event, events.CalibrationCue | events.MenuOffered)
+                )
+            )
 
     def if_audible(self, then: Callable[[], object]) -> None:
         """Runs `then`, on another thread, only if the person can hear us."""

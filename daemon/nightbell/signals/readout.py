@@ -1,6 +1,6 @@
 """What a calibration learned: how to turn a stream into one number a frame."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,6 +11,7 @@ from nightbell.signals.block import Array, Stream
 from nightbell.signals.channels import find_channel
 from nightbell.signals.framer import Span
 from nightbell.signals.running_mean import NIGHT_MEAN_FRAMES, RunningMean
+from nightbell.signals.spikes import UnitGuard
 
 
 class SpatialFilter(Model):
@@ -29,6 +30,12 @@ class Readout(Model):
     weights: tuple[float, ...] = Field(min_length=1)
     """One for each filter of a voltage stream, and otherwise one for each channel."""
     bias: float = 0
+    root: bool = True
+    """For counts: whether the weights apply to the square root of the firing rate."""
+    windows_frames: tuple[Annotated[int, Field(ge=1, le=300)], ...] = ()
+    """If given, there is a set of weights for the mean over each of these windows."""
+    resting_hz: tuple[float, ...] = ()
+    """For counts: each channel's rate at rest, which stands in for it while it is dead or wild."""
     mean: float = Field(default=1, gt=0)
     sd: float = Field(default=1, gt=0)
     """`mean` and `sd` describe the smoothed exponential of the sum during calibration."""
@@ -36,7 +43,9 @@ class Readout(Model):
     @model_validator(mode="after")
     def _shapes_agree(self) -> Self:
         terms = self.filters if self.kind == "voltage" else self.channels
-        if len(self.weights) != len(terms) or not all(
+        sets = len(self.windows_frames) or 1
+        sized = len(self.weights) == sets * len(terms) and len(self.resting_hz) in (0, len(terms))
+        if not sized or not all(
             len(each.weights) == len(self.channels)
             and any(each.weights)
             and 0 < each.band_hz[0] < each.band_hz[1]
@@ -62,6 +71,8 @@ class Scorer:
         self.inputs = np.array([find_channel(name, stream.channels) for name in readout.channels])
         self._weights = np.array(readout.weights)
         self._power = None
+        self._windows = [RunningMean(size, (size + 1) // 2) for size in readout.windows_frames]
+        self._units = UnitGuard(readout.resting_hz)
         self.recent = RunningMean(NIGHT_MEAN_FRAMES)
         if readout.kind == "voltage":
             weights = np.zeros((len(readout.filters), len(stream.channels)))
@@ -75,11 +86,18 @@ class Scorer:
             return self._power.measure(span, problems)
         means = span.means(span.samples[:, self.inputs])
         means[problems[:, self.inputs] > 0] = np.nan
-        return means * self.readout.rate_hz if self.readout.kind == "counts" else means
+        if self.readout.kind == "counts":
+            return self._units.tamed(means * self.readout.rate_hz)
+        return means
 
     def terms(self, levels: Array) -> Array:
         """What the weights apply to."""
-        return np.asarray(np.sqrt(levels) if self.readout.kind == "counts" else np.log(levels))
+        if self.readout.kind != "counts":
+            return np.asarray(np.log(levels))
+        return np.sqrt(levels) if self.readout.root else levels
 
     def score(self, levels: Array) -> Array:
-        return np.asarray(self.terms(levels) @ self._weights + self.readout.bias)
+        terms = self.terms(levels)
+        if self._windows:
+            terms = np.hstack([window.of(terms) for window in self._windows])
+        return np.asarray(terms @ self._weights + self.readout.bias)

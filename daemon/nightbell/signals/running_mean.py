@@ -12,8 +12,8 @@ NIGHT_MEAN_FRAMES = frames_in(1)
 class RunningMean:
     """A bad frame stays NaN, and is left out of the means that follow."""
 
-    def __init__(self, frames: int) -> None:
-        self._frames = frames
+    def __init__(self, frames: int, least_good: int = 1) -> None:
+        self._frames, self._least_good = frames, least_good
         self._earlier: Array | None = None
 
     def of(self, rows: Array) -> Array:
@@ -28,4 +28,6 @@ class RunningMean:
         for lag in range(self._frames):
             total += series[lag : lag + len(rows)]
             count += good[lag : lag + len(rows)]
-        return np.where(good[-len(rows) :], total / np.maximum(count, 1), np.nan)
+        return np.where(
+            good[-len(rows) :] & (count >= self._least_good), total / np.maximum(count, 1), np.nan
+        )

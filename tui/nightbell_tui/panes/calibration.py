@@ -188,7 +188,7 @@ class CalibrationPane(Pane):
         )
         if time.monotonic() - self._drawn_s > 0.9:
             self._drawn_s = time.monotonic()
-            title = "LFB: it should dip with each movement"
+            title = "LFB: it should dip with each effort"
             self.query_one(Trace).show(title, *recent(traces, "lfb", 40), (-40, 0))
 
     def _load_result(self, record: Record) -> tuple[Record, Calibration | None, Calibration | None]:

@@ -9,11 +9,14 @@ from nightbell.signals.block import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 from nightbell.signals.recording import Recording
 from nightbell.sources.files.edf import read_edf
 from nightbell.sources.files.table import read_table
+from nightbell.sources.files.via_mne import read_with_mne
 from nightbell.store.playback import is_own, read_segment
 
 _READERS: dict[str, Callable[[Path], Recording]] = {
     ".edf": read_edf,
     ".bdf": read_edf,
+    ".vhdr": read_with_mne,
+    ".fif": read_with_mne,
     ".csv": read_table,
     ".tsv": read_table,
     ".txt": read_table,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from nightbell.errors import InputError
 from nightbell.signals.frame import FRAME_HZ, frames_in
 
-ACTIONS = ("click", "escape", "call", "sleep", "wake", "unplug", "plug")
+ACTIONS = ("click", "escape", "call", "sleep", "wake", "work", "relax", "unplug", "plug")
 Script = Iterable[tuple[float, str]]
 CALL_CYCLES = 13
 
@@ -30,6 +30,8 @@ class Moment(NamedTuple):
     """Attempted movement, from 0 to 1."""
     rebound: float
     """The after-effect of a movement, from 0 to 1."""
+    engagement: float
+    """Working a device, from 0 to 1."""
     asleep: bool
     breath: float
     """Breaths since the start."""
@@ -43,13 +45,16 @@ class Person:
         self._breath_s = 60 / breaths_per_min
         self._plan: deque[float] = deque()
         self._frame = 0
-        self._effort = self._afterglow = 0.0
+        self._effort = self._afterglow = self._engagement = 0.0
+        self._working = False
         self._sleepy, self._plugged = False, True
         self._awake_until = 0
 
     def do(self, action: str) -> None:
         if action in ("sleep", "wake"):
             self._sleepy = action == "sleep"
+        elif action in ("work", "relax"):
+            self._working = action == "work"
         elif action in ("plug", "unplug"):
             self._plugged = action == "plug"
         elif action == "call":
@@ -58,7 +63,9 @@ class Person:
             self.move(1.0 if action == "click" else 9.5)
 
     def hear(self, cue: str, duration_s: float) -> None:
-        if cue in ("move", "active") and not self._sleepy:
+        if cue in ("active", "idle"):
+            self._working = cue == "active" and not self._sleepy
+        elif cue == "move" and not self._sleepy:
             self.move(0.2, vigour=0)  # Reaction time.
             self.move(duration_s)
 
@@ -82,9 +89,11 @@ class Person:
         self._frame += 1
         self._effort += 0.55 * ((self._plan.popleft() if self._plan else 0) - self._effort)
         self._afterglow += (1 - exp(-1 / (1.6 * FRAME_HZ))) * (self._effort - self._afterglow)
+        self._engagement += 0.4 * (self._working - self._engagement)
         return Moment(
             self._effort,
             max(0.0, self._afterglow - self._effort),
+            self._engagement,
             self._sleepy and self._frame > self._awake_until,
             t_s / self._breath_s,
             self._plugged,

@@ -1,7 +1,7 @@
 """Simulated recordings, for trying calibration and for benchmarks."""
 
 import csv
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,8 @@ from nightbell.signals.frame import frames_in
 from nightbell.signals.recording import Recording
 from nightbell.sources.sim.implant import Amplifier, Implant, simulate
 from nightbell.sources.sim.person import Person
+
+REACTION_S = 0.4
 
 
 def record(person: Person, amplifier: Amplifier, duration_s: float) -> Recording:
@@ -24,13 +26,14 @@ def cued_session(
     amplifier: Amplifier | None = None,
 ) -> Recording:
     """The person follows `cues`: each is a length in seconds, and a marker."""
-    person, amplifier = Person(seed), amplifier or Implant(seed)
-    person.move(0.4, vigour=0)  # Reaction time.
-    markers, t_s = [], 0.0
+    starts_s = [0.0, *accumulate(duration_s for duration_s, _ in cues)]
+    t_s, timed = starts_s[-1], list(zip(starts_s, (label for _, label in cues), strict=False))
+    blocks = [(at + REACTION_S, "work" if label == "active" else "relax") for at, label in timed]
+    person, amplifier = Person(seed, blocks), amplifier or Implant(seed)
+    person.move(REACTION_S, vigour=0)
     for duration_s, label in cues:
-        markers.append((round(t_s * amplifier.stream.rate_hz), label))
-        person.move(duration_s, vigour=label in ("move", "active"))
-        t_s += duration_s
+        person.move(duration_s, vigour=label == "move")
+    markers = [(round(at * amplifier.stream.rate_hz), label) for at, label in timed]
     samples = np.concatenate([b.samples for b in record(person, amplifier, t_s).blocks()])
     return Recording.of("simulated", amplifier.stream, samples, markers)
 

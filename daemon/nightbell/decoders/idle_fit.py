@@ -1,0 +1,179 @@
+"""Calibrating the idle switch: as Lesenfants et al. published it, and with several windows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nightbell.decoders.calibration import Fit
+from nightbell.decoders.idle import IdleSettings, IdleSwitch
+from nightbell.decoders.trials import Session
+from nightbell.errors import InputError, NotGoodEnoughError
+from nightbell.signals.block import Array
+from nightbell.signals.frame import FRAME_HZ
+from nightbell.signals.recording import Recording
+from nightbell.signals.running_mean import RunningMean
+
+LABELS = {"active": 1.0, "idle": 0.0, "unscored": np.nan}
+HISTORIES_FRAMES = (3, 5, 8, 10, 13, 15, 18, 20, 25, 30)
+WINDOWS_FRAMES = (1, 3, 8, 15)
+"""Short windows see a movement end, which one long mean would carry into idle time."""
+FP_LIMIT = 0.008
+"""Held-out idle time classed as active. A little under the paper's 1 %, to hold on new data."""
+CUED_BLOCK_S, FOLLOW_CUE_S = 15, 3
+LEAST_TP = 0.2
+SHRINKAGE, PENALTY, IDLE_WEIGHT = 0.1, 1.0, 8.0
+
+
+class Trial(NamedTuple):
+    """One design, cross-validated. TP and FP are shares of active and of idle time."""
+
+    windows_frames: tuple[int, ...]
+    threshold: float
+    tp: float
+    fp: float
+    ppv: float
+    npv: float
+
+    @property
+    def history_s(self) -> float:
+        return max(self.windows_frames) / FRAME_HZ
+
+    @property
+    def cost(self) -> float:
+        """The paper's TP / (T × FP² + 1), with TP and FP in per cent and T in seconds."""
+        return 100 * self.tp / (self.history_s * (100 * self.fp) ** 2 + 1)
+
+    def __str__(self) -> str:
+        return f"TP {self.tp:.0%}, FP {self.fp:.1%}, PPV {self.ppv:.1%}, NPV {self.npv:.1%}"
+
+
+def _lda(terms: Array, active: Array) -> Array:
+    means = np.array([terms[~active].mean(axis=0), terms[active].mean(axis=0)])
+    scatter = np.atleast_2d(np.cov(terms - means[active.astype(int)], rowvar=False))
+    scatter += np.eye(len(scatter)) * (SHRINKAGE * np.trace(scatter) / len(scatter) + 1e-9)
+    return np.asarray(np.linalg.solve(scatter, means[1] - means[0]))
+
+
+def _margin(terms: Array, active: Array) -> Array:
+    """LDA refitted on the frames near the boundary, which are what the FP limit is about."""
+    spread = np.sqrt(terms.var(axis=0) + 0.1 * terms.var(axis=0).mean() + 1e-9)
+    scaled = np.c_[(terms - terms.mean(axis=0)) / spread, np.ones(len(terms))]
+    side = np.where(active, 1.0, -1.0)
+    root_weight = np.sqrt(np.where(active, 1 / active.sum(), IDLE_WEIGHT / (~active).sum()))
+    penalty = np.diag([PENALTY] * terms.shape[1] + [1e-9])
+    near = np.ones(len(terms), bool)
+    for _ in range(5):
+        rows = scaled[near] * root_weight[near, None]
+        weights = np.linalg.solve(rows.T @ rows + penalty, rows.T @ (side * root_weight)[near])
+        near = side * (scaled @ weights) < 1
+    return np.asarray(weights[:-1] / spread)
+
+
+def _leave_time_to_follow_cues(labels: Array) -> None:
+    """Long blocks are cued, and nobody obeys a cue at once. Short pauses are scored whole."""
+    starts = np.flatnonzero(np.diff(np.nan_to_num(labels, nan=-1), prepend=-2))
+    lengths = np.diff(starts, append=len(labels))[labels[starts] == 0]
+    if len(lengths) and np.median(lengths) >= CUED_BLOCK_S * FRAME_HZ:
+        for start in starts:
+            labels[start : start + FOLLOW_CUE_S * FRAME_HZ] = np.nan
+
+
+class IdleData:
+    def __init__(self, recordings: Sequence[Recording]) -> None:
+        self.session = Session(recordings, LABELS, fold_count=10)
+        if self.session.stream.kind != "counts":
+            raise InputError(
+                f"{recordings[0].name} holds {self.session.stream}; give spike counts."
+            )
+        _leave_time_to_follow_cues(self.session.labels)
+        self.readout = self.session.counts_readout()
+        self._rates = self.session.levels(self.readout, 0)[1]
+
+    def _terms(self, windows_frames: tuple[int, ...]) -> Array:
+        return np.hstack(
+            [RunningMean(size, (size + 1) // 2).of(self._rates) for size in windows_frames]
+        )
+
+    def train(
+        self, windows_frames: tuple[int, ...], terms: Array, fold: int | None
+    ) -> tuple[Array, float]:
+        """Weights and bias that put mean idle at 0 and mean active at 1."""
+        rows = self.session.training(fold, max(windows_frames) / FRAME_HZ)
+        rows &= np.isfinite(terms).all(axis=1)
+        active = self.session.labels[rows] == 1
+        if min(active.sum(), (~active).sum()) < 5 * FRAME_HZ:
+            raise NotGoodEnoughError("It needs several stretches each of active and idle time.")
+        weights = (_lda if len(windows_frames) == 1 else _margin)(terms[rows], active)
+        idle_mean, active_mean = (np.mean(terms[rows][active == is_] @ weights) for is_ in (0, 1))
+        apart = active_mean - idle_mean or 1.0
+        return weights / apart, float(-idle_mean / apart)
+
+    def trial(self, windows_frames: tuple[int, ...]) -> Trial:
+        terms, session = self._terms(windows_frames), self.session
+        scores = np.empty(len(terms))
+        for fold in range(session.fold_count):
+            weights, bias = self.train(windows_frames, terms, fold)
+            scores[session.folds == fold] = terms[session.folds == fold] @ weights + bias
+        active, idle = (np.isfinite(scores) & (session.labels == label) for label in (1, 0))
+
+        def states(threshold: float) -> Array:
+            switch = IdleSwitch(IdleSettings())
+            flips = [switch.step(score) for score in (scores[:-1] - threshold).tolist()]
+            return np.asarray(np.cumsum([0, *flips]) % 2 == 1)  # A flip holds from the next frame.
+
+        # The lowest threshold that meets the limit, and never one below the LDA's own.
+        low, high = 0.5, max(0.5, float(np.nanmax(scores)))
+        for _ in range(12):
+            middle = (low + high) / 2
+            low, high = (low, middle) if states(middle)[idle].mean() < FP_LIMIT else (middle, high)
+        on = states(high)
+        ppv = on[active].sum() / max(1, on[active | idle].sum())
+        npv = (~on[idle]).sum() / max(1, (~on[active | idle]).sum())
+        return Trial(
+            windows_frames, high, *map(float, (on[active].mean(), on[idle].mean(), ppv, npv))
+        )
+
+    def published_trials(self) -> list[Trial]:
+        return [self.trial((frames,)) for frames in HISTORIES_FRAMES]
+
+    def final(self, trial: Trial) -> tuple[Array, float]:
+        return self.train(trial.windows_frames, self._terms(trial.windows_frames), None)
+
+
+def fit_idle(recordings: Sequence[Recording], published_only: bool = False) -> Fit:
+    data = IdleData(recordings)
+    published = best = max(data.published_trials(), key=lambda trial: trial.cost)
+    if not published_only and (ours := data.trial(WINDOWS_FRAMES)).tp > published.tp + 0.02:
+        best = ours
+    if best.tp < LEAST_TP:
+        raise NotGoodEnoughError(
+            f"With under 1 % of idle time taken for active, it finds only {best.tp:.0%} of active "
+            "time. Check the array, and that the person really rests in the idle blocks."
+        )
+    weights, bias = data.final(best)
+    learned = {
+        "weights": tuple(weights.tolist()),
+        "bias": bias - best.threshold,
+        "windows_frames": best.windows_frames,
+        "root": False,
+    }
+    windows = ", ".join(f"{frames / FRAME_HZ:g}" for frames in best.windows_frames)
+    left_out = len(data.session.usable) - len(data.readout.channels)
+    return Fit(
+        kind="idle",
+        readout=data.readout.model_copy(update=learned),
+        summary=(
+            f"It finds {best.tp:.0%} of active time, and mistakes {best.fp:.1%} of idle time.",
+            f"In use, over the last {windows} s: {best}.",
+            f"As published, T = {published.history_s:g} s: {published}.",
+            f"All from 10 held-out folds. {left_out} dead or wild channel(s) are left out.",
+        ),
+        figures={
+            "t_s": published.history_s,
+            "tp": best.tp,
+            "fp": best.fp,
+            "ppv": best.ppv,
+            "npv": best.npv,
+        },
+    )
