@@ -12,7 +12,6 @@ while IFS='|' read -r name text; do
 done <<'WORDS'
 move|move
 rest|rest
-hold|hold
 active|work
 idle|relax
 calibration|Calibration. Follow my words.
@@ -37,3 +36,16 @@ answer-yes|You said yes.
 answer-no|You said no.
 answer-unclear|That was unclear.
 WORDS
+
+# The yes/no stimuli, stretched to exact lengths. Their loudness is matched when they are loaded.
+for word in yes no; do
+  for kind in standard:0.100 deviant:0.150; do
+    espeak-ng -v en-us -s 260 -z -w "$raw" $word
+    out=$word-${kind%:*}.wav seconds=${kind#*:}
+    sox "$raw" "$out" "${trim[@]}"
+    cp "$out" "$raw"
+    tempo=$(awk "BEGIN {print $(soxi -D "$raw") / $seconds}")
+    sox -D "$raw" -r 48000 "$out" gain -6 tempo -s "$tempo" rate 48000 pad 0 0.05 \
+      trim 0 "$seconds" fade h 0.005 -0 0.005 norm -6
+  done
+done

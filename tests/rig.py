@@ -8,14 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from nightbell.decoders.calibration import Calibration
+from nightbell.decoders.yes_no_fit import fit_yes_no
 from nightbell.engine.engine import Engine
 from nightbell.engine.settings import Settings
 from nightbell.engine.state import Now, State
 from nightbell.signals.block import Block, Stream
 from nightbell.signals.recording import Recording
 from nightbell.sources.sim.implant import Implant
+from nightbell.sources.sim.listener import Listener, recorded_blocks
 from nightbell.sources.sim.person import Person
 from nightbell.sources.sim.sessions import record
+from nightbell.store.calibrations import Calibrations
 from nightbell.store.config import load_config
 from nightbell.store.home import Home
 
@@ -59,6 +62,23 @@ def simulated(script, duration_s, seed=1, clarity=1.0, breaths_per_min=15):
 def noise(duration_s, stream, seed=0):
     shape = round(duration_s * stream.rate_hz), len(stream.channels)
     return (10 * np.random.default_rng(seed).standard_normal(shape)).astype(np.float32)
+
+
+@cache
+def listener_blocks():
+    return recorded_blocks(Listener(1), ["yes", "no"] * 5)
+
+
+@cache
+def listener_fit():
+    return fit_yes_no([listener_blocks()])
+
+
+def calibrate_listener(site):
+    store = Calibrations(site.home)
+    store.use("yes-no", store.add(listener_fit(), "test", []).number)
+    site.configure(sound={"output": str(site.root / "heard.wav")})
+    site.always("yes-no")
 
 
 def named(events, name):

@@ -81,7 +81,7 @@ def test_sleeping_in_survives_a_restart_and_a_carer_can_end_it():
 
 
 @pytest.mark.parametrize("policy", ["day", "night", "night-rhythm"])
-@pytest.mark.parametrize("plan", PLANS)
+@pytest.mark.parametrize("plan", [name for name, plan in PLANS.items() if plan.cues])
 def test_following_a_calibrations_cues_does_not_call(plan, policy):
     for seed in range(3):
         bench = Bench(config(policy)).play(simulated([], 60, seed + 9))

@@ -4,7 +4,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from nightbell.engine.schedule import Schedule, parse_clock
+from nightbell.clock_time import parse_clock
+from nightbell.engine.schedule import Schedule
 from rig import Bench, config, simulated
 
 AMSTERDAM = {"timezone": "Europe/Amsterdam"}

@@ -13,6 +13,8 @@ from nightbell.store import eventlog
 from nightbell_tui.app import NightbellApp
 from nightbell_tui.form import Row
 from nightbell_tui.plot import Trace
+from rig import calibrate_listener
+from site_rig import wait_for
 
 
 def screen_text(app):
@@ -204,3 +206,14 @@ async def test_no_value_crashes_a_plot_and_the_demo_keys_reach_the_person(site):
             assert "-2 s" in str(tech.app.query_one("#lfb", Trace).render())
         await tech.press("c h z z p", "p plug")
     assert actions == ["click", "call", "sleep", "wake", "unplug"]
+
+
+async def test_a_question_is_asked_and_its_answer_shown(site):
+    calibrate_listener(site)
+    site.start()
+    site.spawn("source", "listener", "--means", "no")
+    wait_for(lambda: (stream := site.client.status().stream) and stream.t_s > 5)
+    async with technician(site) as tech:
+        await tech.press("6", "Ready. Press n")
+        await tech.press("n C o l d enter", "Listening: Cold")
+        await tech.sees("Ready. Press n", " NO ", "Cold")

@@ -164,6 +164,46 @@ class SequenceEvent(Event, name="sequence.event"):
     count: int
 
 
+class QuestionAsked(Event, name="question.asked"):
+    """A yes/no block is about to be played. A `check` has an `expected` answer."""
+
+    question_id: str
+    question: str
+    purpose: Literal["open", "check", "nurse"]
+    expected: str | None = None
+    attempt: int = 1
+
+
+class QuestionFailed(Event, name="question.failed", level="warning"):
+    """No block was played for this question."""
+
+    question_id: str
+    reason: str
+
+
+class Answer(Event, name="answer"):
+    """Exactly one for each yes/no block, with the samples that it came from."""
+
+    answer: Literal["yes", "no", "unclear"]
+    p_yes: float
+    t_s: float
+    first_sample: int
+    last_sample: int
+    reason: str | None = None
+    question_id: str | None = None
+    question: str | None = None
+    expected: str | None = None
+    asked_again: bool = False
+
+
+class ChecksChanged(Event, name="checks.changed"):
+    """The running score of questions with a known answer."""
+
+    right: int
+    count: int
+    suspended: bool
+
+
 class CallRequested(Event, name="call.requested", level="warning"):
     """The person, a fault or a test asks for the relay."""
 

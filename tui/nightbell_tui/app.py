@@ -22,6 +22,7 @@ from nightbell.text import printable
 from nightbell_tui.dialogs import Choose, Confirm, Note
 from nightbell_tui.link import Link, Update
 from nightbell_tui.pane import Pane
+from nightbell_tui.panes.ask import AskPane
 from nightbell_tui.panes.calibration import CalibrationPane
 from nightbell_tui.panes.logs import LogsPane
 from nightbell_tui.panes.nights import NightsPane
@@ -36,6 +37,7 @@ PANES: dict[str, type[Pane]] = {
     "Policies": PoliciesPane,
     "Log": LogsPane,
     "Nights": NightsPane,
+    "Ask": AskPane,
 }
 DEMO_KEYS = {"c": "click", "e": "escape", "h": "call", "z": "sleep", "p": "unplug"}
 _OPPOSITES = {"sleep": "wake", "wake": "sleep", "unplug": "plug", "plug": "unplug"}

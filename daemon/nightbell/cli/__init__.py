@@ -7,7 +7,19 @@ from typing import Annotated
 import typer
 
 from nightbell import __version__
-from nightbell.cli import calibrate, calls, demo, logs, nights, replay, running, site, source, tui
+from nightbell.cli import (
+    ask,
+    calibrate,
+    calls,
+    demo,
+    logs,
+    nights,
+    replay,
+    running,
+    site,
+    source,
+    tui,
+)
 from nightbell.cli.common import HOME_VARIABLE, HomeOption, group
 from nightbell.errors import NightbellError
 from nightbell.text import printable
@@ -41,6 +53,7 @@ for command in (
     running.mode,
     running.wake,
     calls.silence,
+    ask.ask,
     site.install,
     site.doctor,
     replay.replay,

@@ -131,13 +131,14 @@ def night(
 
     def fit(recordings: list["Recording"], settings: "Settings") -> "Fit":
         from nightbell.decoders.night_fit import fit_night
+        from nightbell.signals.readout import Readout
         from nightbell.store.calibrations import Calibrations
 
         try:
             current = Calibrations(place).current("night")
         except InputError:  # Calibrating again is the cure for a damaged one.
             current = None
-        readout = current.readout if current else None
+        readout = current.readout if current and isinstance(current.readout, Readout) else None
         return fit_night(recordings, settings.signal, readout, attended=not unattended)
 
     _calibrate(place, "night", fit, files, marker, draft, json, by, "night-long" if long else None)
@@ -180,6 +181,32 @@ def idle(
         return fit_idle(recordings, published)
 
     _calibrate(existing_home(home), "idle", fit, files, marker, draft, json, by)
+
+
+@app.command("yes-no")
+def yes_no(
+    files: Files = None,
+    published: Published = False,
+    marker: MarkerOption = None,
+    draft: Draft = False,
+    json: JsonOption = False,
+    by: By = None,
+    home: HomeOption = None,
+) -> None:
+    """Yes/no, from instructed blocks. Exits 3 unless they are decoded above chance."""
+    place = existing_home(home)
+
+    def fit(recordings: list["Recording"], settings: "Settings") -> "Fit":
+        from nightbell.decoders.yes_no_fit import fit_yes_no
+        from nightbell.store.config import parse_texts, usable_texts
+
+        words = parse_texts(place, usable_texts(place)[0]).policies["yes-no"].yes_no
+        trigger = settings.signal.trigger_channel
+        return fit_yes_no(
+            recordings, "published" if published else "pooled", words.long_epochs, trigger
+        )
+
+    _calibrate(place, "yes-no", fit, files, marker, draft, json, by)
 
 
 def _known(kind: str) -> str:

@@ -34,6 +34,11 @@ class Simulated(StrEnum):
     ARRAY = "array"
 
 
+class Word(StrEnum):
+    YES = "yes"
+    NO = "no"
+
+
 def _play(home: Path | None, blocks: Iterable["Block"], speed: float) -> None:
     from nightbell.sources.publisher import Publisher
     from nightbell.store.config import usable_settings
@@ -108,3 +113,33 @@ def sim(
     if duration_s:
         blocks = takewhile(lambda b: b.first_sample / b.stream.rate_hz < duration_s, blocks)
     _play(home, blocks, speed)
+
+
+@app.command()
+def listener(
+    means: Annotated[Word, typer.Option(help="Their answer to open questions.")] = Word.YES,
+    clarity: Annotated[float, typer.Option(min=0, max=3, help="0 does not respond.")] = 1,
+    drift_ppm: Annotated[float, typer.Option(min=-500, max=500)] = 100,
+    trigger: Annotated[bool, typer.Option("--trigger", help="Add a channel, TRIG.")] = False,
+    freeze_after_s: Annotated[float | None, typer.Option(help="Then repeat old data.")] = None,
+    seed: int = 1,
+    home: HomeOption = None,
+) -> None:
+    """A simulated yes/no listener on 32 channels. They hear the .wav file named by sound.output."""
+    from nightbell.service.companion import instructed
+    from nightbell.sources.publisher import Publisher
+    from nightbell.sources.sim.listener import RATE_HZ, Listener, listen
+    from nightbell.store.config import usable_settings
+
+    settings = usable_settings(place := home_or_defaults(home))
+    if not settings.sound.output.endswith(".wav"):
+        raise InputError(f'{place.settings}: set output = "/some/file.wav" under [sound] first.')
+    person = Listener(seed, clarity, trigger)
+    with Publisher(settings.amplifier.endpoint) as publisher:
+        for block in instructed(
+            person, listen(person, Path(settings.sound.output), drift_ppm), place, means
+        ):
+            person.frozen = (
+                freeze_after_s is not None and block.end_sample > freeze_after_s * RATE_HZ
+            )
+            publisher.send(block)

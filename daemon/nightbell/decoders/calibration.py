@@ -2,17 +2,18 @@
 
 from typing import Literal
 
+from nightbell.decoders.yes_no import ErpModel
 from nightbell.model import Model
 from nightbell.signals.readout import Readout
 
-CalibrationKind = Literal["night", "day", "idle"]
+CalibrationKind = Literal["night", "day", "idle", "yes-no"]
 
 
 class Fit(Model):
     """What a calibration found."""
 
     kind: CalibrationKind
-    readout: Readout
+    readout: Readout | ErpModel
     summary: tuple[str, ...]
     """The result in plain words."""
     figures: dict[str, float | str]

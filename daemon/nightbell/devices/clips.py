@@ -37,8 +37,7 @@ def to_pcm(stereo: Array) -> bytes:
 
 
 def open_wav(path: Path) -> wave.Wave_write:
-    path.touch()  # wave reports a bad path twice, the second time with a traceback.
-    file = wave.open(str(path), "wb")  # noqa: SIM115
+    file = wave.open(path.open("wb", buffering=0), "wb")  # noqa: SIM115
     file.setparams((2, 2, RATE_HZ, 0, "NONE", ""))
     return file
 

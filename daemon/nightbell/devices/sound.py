@@ -17,6 +17,12 @@ BUFFER_SAMPLES = 2400
 LINGER_SAMPLES = 15 * RATE_HZ
 """The stream closes after this much silence, so that an idle night costs nothing."""
 LONGEST_LATENCY_S = 1.0
+FILE_LATENCY_S, WAV_HEADER_BYTES = 0.4, 44
+
+
+def times_path(sound_file: Path) -> Path:
+    """Beside a .wav output: each buffer's first sample, length and steady time, as float64."""
+    return sound_file.with_suffix(".times")
 
 
 def _device(output: str) -> str | None:
@@ -42,6 +48,7 @@ class Mixer:
         self.position = 0
         """The index of the next sample to be rendered."""
         self.end = 0
+        self.interruptions = 0
         self.timing: deque[tuple[int, float]] = deque(maxlen=600)
         """Recent sample indices, and when each reaches the ear by the steady clock."""
         self._sounds: list[tuple[int, Array]] = []
@@ -52,6 +59,7 @@ class Mixer:
         with self._lock:
             if interrupt:
                 self._sounds, self.end = [], self.position
+                self.interruptions += 1
             start = max(self.position, self.end)
             self._sounds.append((start, sound))
             self.end = start + len(sound)
@@ -96,7 +104,6 @@ class Speaker:
     def _run(self) -> None:
         while self._wake.wait():
             self._wake.clear()
-            self.mixer.timing.clear()
             output = self.settings.output
             try:
                 if output == "none":
@@ -118,12 +125,16 @@ class Speaker:
         """Paced like a sound card, and a whole WAV file after every buffer."""
         if output not in self._files:
             self._files[output] = open_wav(Path(output))
+            times_path(Path(output)).write_bytes(b"")
         self.report(None)
-        heard_s = time.monotonic() + 0.1
+        file, heard_s = self._files[output], time.monotonic() + FILE_LATENCY_S
         while self._wanted(output):
-            self._files[output].writeframes(to_pcm(self._render(BUFFER_SAMPLES, heard_s)))
+            first = file.tell()
+            file.writeframes(to_pcm(self._render(BUFFER_SAMPLES, heard_s)))
+            with times_path(Path(output)).open("ab") as times:
+                times.write(np.array([first, BUFFER_SAMPLES, heard_s]).tobytes())
             heard_s += BUFFER_SAMPLES / RATE_HZ
-            time.sleep(max(0, heard_s - 0.1 - time.monotonic()))
+            time.sleep(max(0, heard_s - FILE_LATENCY_S - time.monotonic()))
 
     def _to_card(self, output: str) -> None:
         import sounddevice

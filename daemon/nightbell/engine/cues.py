@@ -46,6 +46,7 @@ PLANS = {
         "Idle switch, 5 min: work the device, then relax",
         tuple(cue for rest_s in (18, 24, 20) * 2 for cue in ((rest_s, "idle"), (28, "active"))),
     ),
+    "yes-no": Plan("yes-no", "Yes/no, 5 min or more: fourteen blocks of words", ()),
 }
 
 

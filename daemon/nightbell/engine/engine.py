@@ -4,22 +4,26 @@ from dataclasses import replace
 from itertools import count
 from math import inf
 
+from nightbell.decoders.yes_no import YesNoSettings
 from nightbell.engine import faults
 from nightbell.engine.calls import Calls, Demand, Report
 from nightbell.engine.faults import FAULTS, Alarm
 from nightbell.engine.pipeline import Pipeline
 from nightbell.engine.policy import Policy
+from nightbell.engine.questions import NURSE_QUESTION, Questions
 from nightbell.engine.schedule import Schedule
 from nightbell.engine.settings import Config
 from nightbell.engine.state import Now, Override, Period, State
 from nightbell.engine.switch import SwitchOutput
 from nightbell.events import (
+    Answer,
     CalibrationChanged,
     CallRequested,
     Click,
     Event,
     MenuClosed,
     PolicyChanged,
+    QuestionAsked,
     SilenceChanged,
     SleepInChanged,
 )
@@ -38,6 +42,7 @@ class Engine:
         self.calls = Calls(config.settings.call)
         self.override = state.override
         self.sleep_in = state.sleep_in
+        self.questions = Questions(state.checks, seed=run_id)
         self.bad_messages = 0
         self.has_signal = False
         self._now = now
@@ -83,11 +88,16 @@ class Engine:
             override=self.override,
             silence=self._silence,
             sleep_in=self.sleep_in,
+            checks=tuple(self.questions.checks),
         )
 
     @property
     def faults(self) -> dict[str, str]:
         return self._faults | self.pipeline.faults
+
+    @property
+    def yes_no(self) -> YesNoSettings:
+        return self.pipeline.runner.policy.yes_no
 
     @property
     def silenced_for_s(self) -> float:
@@ -103,13 +113,14 @@ class Engine:
         if self.sleep_in and not self.sleep_in.covers(now.unix_s):
             self.wake()
         if now.steady_s - self._block_s > NO_SIGNAL_S:
-            self.has_signal = False
+            self.end_signal()
             self.set_fault("no_signal", "")
         if now.steady_s - self._bad_message_s > BAD_MESSAGE_FAULT_S:
             self.set_fault("bad_messages", None)
         if self._silence and not self.silenced_for_s:
             self.silence(0)
         self._ring_for_faults()
+        self._put_questions()
 
     def feed(self, block: Block, arrived_s: float) -> list[CallRequested]:
         """Returns the calls that the person made in this block."""
@@ -121,6 +132,8 @@ class Engine:
                 calls.append(event)
                 self.request_call(event)
                 self.wake()
+            elif isinstance(event, Answer):
+                self._take_all(self.questions.answered(event, self.yes_no))
             else:
                 self._events.append(event)
                 self._follow_person(event, arrived_s)
@@ -136,6 +149,28 @@ class Engine:
                     self.override = self._until_next_switch(name, by_person=True)
                     self._switch_to(name)
                     return
+
+    def end_signal(self) -> None:
+        self.has_signal = False
+        for answer in self.pipeline.end_blocks():
+            self._take_all(self.questions.answered(answer, self.yes_no))
+
+    def ask(self, text: str | None) -> str:
+        """Queue a question, or with None one whose answer is known. Returns its id."""
+        if not self.yes_no.enabled:
+            raise ValueError(
+                f"Policy {self.policy} asks no questions. Use `nightbell mode yes-no`."
+            )
+        if "yes-no" not in self.config.calibrations:
+            raise ValueError("There is no yes-no calibration. Run `nightbell calibrate yes-no`.")
+        question_id = f"q{next(self._call_ids)}"
+        question = QuestionAsked(question_id=question_id, question=text or "", purpose="open")
+        self.questions.ask(question if text else self.questions.check(question_id), self.yes_no)
+        self._put_questions()
+        return question_id
+
+    def fail_question(self, reason: str) -> None:
+        self._take_all(self.questions.fail(reason, self.yes_no))
 
     def reject_message(self, reason: str) -> None:
         self.bad_messages += 1
@@ -163,6 +198,8 @@ class Engine:
         for kind in {**before.calibrations, **config.calibrations}:
             if (calibration := config.calibrations.get(kind)) != before.calibrations.get(kind):
                 number = calibration.number if calibration else 0
+                if kind == "yes-no":
+                    self.questions.checks.clear()
                 self._events.append(CalibrationChanged(kind=kind, number=number))
         name, self.policy = self.policy, self._policy_now()
         if name != self.policy or before.policies[name] != config.policies[name]:
@@ -216,6 +253,25 @@ class Engine:
         self._events.append(SilenceChanged(duration_s=duration_s))
 
     # Decisions
+
+    def _take_all(self, events: list[Event]) -> None:
+        for event in events:
+            if isinstance(event, CallRequested):
+                self.request_call(event)
+            else:
+                self._events.append(event)
+
+    def _put_questions(self) -> None:
+        settings = self.yes_no
+        if self.questions.nurse_is_due(settings, self.schedule.zone, self._now.unix_s):
+            question_id = f"q{next(self._call_ids)}"
+            self.questions.ask(
+                QuestionAsked(question_id=question_id, question=NURSE_QUESTION, purpose="nurse"),
+                settings,
+            )
+        self._take_all(self.questions.next(settings))
+        if not settings.enabled:
+            self.fail_question("the policy changed")
 
     def _policy_now(self) -> str:
         override, unix_s = self.override, self._now.unix_s

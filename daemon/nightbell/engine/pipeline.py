@@ -5,15 +5,17 @@ Nothing here knows the wall clock, so a replay gives the live decisions at any s
 
 from collections.abc import Iterator
 
+from nightbell.decoders.yes_no import YesNoDecoder
 from nightbell.engine import faults
 from nightbell.engine.policy import Policy
 from nightbell.engine.runner import Runner
 from nightbell.engine.settings import Config
 from nightbell.engine.signal_watch import ScaleWatch, SignalWatch
-from nightbell.events import CallRequested, Event, Notice, StreamStarted
+from nightbell.events import Answer, CallRequested, Event, Notice, StreamStarted
 from nightbell.signals.block import Block
 from nightbell.signals.features import Features, Readouts
 from nightbell.signals.frame import Frame, Problem, frames_in
+from nightbell.signals.readout import Readout
 
 LONGEST_GAP_S = 600
 """After a longer gap nothing that the decoders remember is of use, and they start afresh."""
@@ -36,6 +38,8 @@ class Pipeline:
         self._last = Frame(-1)
         self._watch = SignalWatch()
         self._scale = ScaleWatch()
+        self._yes_no: YesNoDecoder | None = None
+        self._yes_no_basis: object = None
         self._passing: dict[str, tuple[str, int]] = {}
         """Faults that clear by themselves: their detail, and how many frames they still last."""
 
@@ -56,9 +60,10 @@ class Pipeline:
     def feed(self, block: Block) -> Iterator[Event]:
         """Lazy, so that a change of policy in answer to an event holds from the very next frame."""
         events: list[Event] = []
-        self.frames = []
+        self.frames, answers = [], []
         try:
             self.frames = self._features_for(block, events).process(block)
+            answers = self._answers(block)
         except Exception as error:  # Whatever broke, the next block gets a fresh start.
             self.features = None
             self._fail(error)
@@ -69,9 +74,27 @@ class Pipeline:
                 for number in range(self._last.number + 1, frame.number):
                     yield from self._step(self._missing(number))
             yield from self._step(frame)
+        yield from answers
 
     def _readouts(self) -> Readouts:
-        return {kind: (c.number, c.readout) for kind, c in self._config.calibrations.items()}
+        calibrations = self._config.calibrations.items()
+        return {k: (c.number, c.readout) for k, c in calibrations if isinstance(c.readout, Readout)}
+
+    def _answers(self, block: Block) -> list[Answer]:
+        settings, calibration = self.runner.policy.yes_no, self._config.calibrations.get("yes-no")
+        number = calibration.number if calibration else 0
+        answers = []
+        if (basis := (self.restarts, settings, number)) != self._yes_no_basis:
+            answers, self._yes_no_basis = self.end_blocks(), basis
+            model = calibration.readout if calibration else None
+            self._yes_no = None
+            if settings.enabled and not isinstance(model, Readout):
+                self._yes_no = YesNoDecoder(settings, block.stream, model)
+        return answers + self._yes_no.feed(block) if self._yes_no else answers
+
+    def end_blocks(self) -> list[Answer]:
+        """The signal has ended, so any open yes/no block gets its answer now."""
+        return self._yes_no.flush() if self._yes_no else []
 
     def _features_for(self, block: Block, events: list[Event]) -> Features:
         stream = block.stream
@@ -125,8 +148,8 @@ class Pipeline:
             events += self._step_outgoing(frame, events)
         self._watch.step(self.runner.can_call(frame), frame)
         if frame.night_basis > 0 and self.runner.policy.sequence.role == "call":
-            calibration = self._config.calibrations.get("night")
-            if calibration and (misfit := self._scale.misfit(frame, calibration.readout.mean)):
+            readout = getattr(self._config.calibrations.get("night"), "readout", None)
+            if readout and (misfit := self._scale.misfit(frame, readout.mean)):
                 self._passing["calibration_misfit"] = misfit, frames_in(5)
         if self._passing:
             self._passing = {

@@ -8,6 +8,7 @@ from nightbell.decoders.day import ClickSettings, EscapeSettings
 from nightbell.decoders.idle import IdleSettings
 from nightbell.decoders.rhythm import RhythmSettings
 from nightbell.decoders.sequence import SequenceSettings
+from nightbell.decoders.yes_no import YesNoSettings
 from nightbell.engine.menu import MenuSettings
 from nightbell.model import Model
 
@@ -40,6 +41,7 @@ class Policy(Model):
     sequence: SequenceSettings = SequenceSettings()
     rhythm: RhythmSettings = RhythmSettings()
     night: NightSettings = NightSettings()
+    yes_no: YesNoSettings = YesNoSettings()
 
     @property
     def calls_at_night(self) -> bool:

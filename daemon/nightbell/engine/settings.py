@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo, available_timezones
 import tzlocal
 from pydantic import Field, field_validator, model_validator
 
+from nightbell.clock_time import parse_clock
 from nightbell.decoders.calibration import Calibration
 from nightbell.engine.policy import Policy
-from nightbell.engine.schedule import parse_clock
 from nightbell.model import Model, nearest
 from nightbell.signals.default_bands import SignalSettings
 

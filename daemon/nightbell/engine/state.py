@@ -32,5 +32,6 @@ class State(Model):
     calls: tuple[SavedCall, ...] = ()
     override: Override | None = None
     silence: Period | None = None
+    checks: tuple[bool, ...] = ()
     sleep_in: Override | None = None
     """The night policy that stays at work while the person sleeps past the morning switch."""

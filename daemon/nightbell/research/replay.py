@@ -1,7 +1,8 @@
 """Recordings through the engine, with signal time standing in for the clock."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from typing import NamedTuple
 
 from nightbell.engine.engine import Engine
@@ -24,7 +25,10 @@ class Part(NamedTuple):
 def under_policy(config: Config, name: str) -> Config:
     """`config` with one policy in force at every hour, whatever the menu selects."""
     settings = config.settings.model_copy(update={"schedule": {"00:00": name}})
-    return replace(config, settings=settings, policies={name: config.policies[name]})
+    policy = config.policies[name]
+    unprompted = policy.yes_no.model_copy(update={"ask_nurse_at": ()})  # A file cannot be asked.
+    policies = {name: policy.model_copy(update={"yes_no": unprompted})}
+    return replace(config, settings=settings, policies=policies)
 
 
 def as_recorded(config: Config, context: Context) -> Config:
@@ -35,11 +39,11 @@ def as_recorded(config: Config, context: Context) -> Config:
 
 
 def replay(
-    parts: Iterable[Part], advance: Callable[[float], object] = lambda _: None
+    parts: Sequence[Part], advance: Callable[[float], object] = lambda _: None
 ) -> Iterator[Record]:
     """Events, each with the `file` that it came from. `advance` is told of seconds done."""
     engine, stream_id = None, None
-    for recording, config, part_of in parts:
+    for (recording, config, part_of), following in zip_longest(parts, parts[1:]):
         rate_hz = recording.stream.rate_hz
         start_s = recording.runs[0][1] / rate_hz
         zero_unix_s = (recording.start_unix_s or start_s) - start_s
@@ -48,9 +52,17 @@ def replay(
         else:
             engine = Engine(config, Now(zero_unix_s + start_s, start_s), State())
         stream_id = part_of
+        last_row, last_sample = recording.runs[-1]
+        final = (
+            None
+            if following and following.stream_id == part_of
+            else last_sample + recording.row_count - last_row
+        )
         for block in recording.blocks():
             end_s = block.end_sample / rate_hz
             engine.feed(block, end_s)
+            if block.end_sample == final:
+                engine.end_signal()
             at_s = block.first_sample / rate_hz
             engine.tick(Now(zero_unix_s + end_s, end_s))
             engine.calls.open.clear()  # There is no relay to complete them.

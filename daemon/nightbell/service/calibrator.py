@@ -8,8 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from nightbell.engine.cues import PLANS, CueRunner
+from nightbell.engine.cues import PLANS, CueRunner, Plan
 from nightbell.events import CalibrationFinished, Event
+from nightbell.service.listening import BlockRunner
 from nightbell.service.protocol import CalibratingStatus
 from nightbell.service.threads import Job, Worker
 from nightbell.signals.block import Block
@@ -23,7 +24,7 @@ KEPT_BYTES = 2e9
 
 @dataclass
 class _Session:
-    runner: CueRunner
+    runner: CueRunner | BlockRunner
     user: str
     use: bool
     invited: bool
@@ -41,9 +42,11 @@ class Calibrator:
         emit: Callable[[Event], None],
         post: Callable[[Job], None],
         then: Callable[[bool], None],
+        listen: Callable[[Plan], BlockRunner],
     ) -> None:
         """`post` runs a job on the main loop. `then` learns there whether it was invited."""
         self._home, self._emit, self._post, self._then = home, emit, post, then
+        self._listen = listen
         self._worker = Worker("calibration", capacity=100_000)
         self._session: _Session | None = None
 
@@ -61,7 +64,8 @@ class Calibrator:
             raise ValueError(f"there is no calibration '{plan}'; there are {', '.join(PLANS)}")
         writer = TrackWriter(self._home, "calibration")
         writer.largest_bytes = KEPT_BYTES
-        self._session = _Session(CueRunner(PLANS[plan]), user, use, invited, writer)
+        runner = self._listen(PLANS[plan]) if plan == "yes-no" else CueRunner(PLANS[plan])
+        self._session = _Session(runner, user, use, invited, writer)
 
     def cancel(self, reason: str) -> None:
         if (session := self._session) and not session.fitting:
@@ -75,6 +79,8 @@ class Calibrator:
             return
         session.stream_id = stamp.stream_id
         cues, marked = session.runner.step(block)
+        if self._session is not session:  # Its block could not be played.
+            return
         for cue in cues:
             self._emit(cue)
         if session.runner.cue and session.runner.cue.cue != "calibration":

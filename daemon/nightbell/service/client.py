@@ -98,6 +98,13 @@ class Client:
     def undo_edit(self) -> None:
         self.send(protocol.Undo())
 
+    def ask(self, question: str | None) -> str:
+        """None asks one with a known answer. Returns the id that its `answer` event carries."""
+        return str(self.send(protocol.Ask(question=question)))
+
+    def familiarise(self) -> None:
+        self.send(protocol.Familiarise())
+
 
 class Subscription:
     """The daemon's events as they happen. It reconnects by itself after a restart."""

@@ -47,6 +47,10 @@ def _obey(daemon: "Daemon", asked: Asked) -> Any:
             return engine.acknowledge(asked.user)
         case protocol.Silence(duration_s=duration_s):
             engine.silence(duration_s)
+        case protocol.Ask(question=question):
+            return engine.ask(question)
+        case protocol.Familiarise():
+            daemon.presenter.practise(daemon.word_settings)
         case protocol.Wake():
             engine.wake()
         case protocol.Calibrate(plan=plan, use=use):

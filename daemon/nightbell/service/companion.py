@@ -4,11 +4,14 @@ import queue
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import TextIO
 
 from nightbell.errors import NoDaemonError
+from nightbell.events import Record
 from nightbell.service.client import Subscription
 from nightbell.signals.block import Block
+from nightbell.sources.sim.listener import Listener
 from nightbell.sources.sim.person import ACTIONS, Person
 from nightbell.store.home import Home
 
@@ -25,15 +28,33 @@ def attentive(
 
     if orders:
         threading.Thread(target=read_orders, args=(orders,), daemon=True).start()
+    for block, records in _with_news(blocks, home):
+        yield block
+        for record in records:
+            if record["event"] == "calibration.cue":
+                person.hear(record["cue"], record["duration_s"])
+        while not typed.empty():
+            if (action := typed.get()) in ACTIONS:
+                person.do(action)
+
+
+def instructed(
+    listener: Listener, blocks: Iterable[Block], home: Home, means: str
+) -> Iterator[Block]:
+    """The listener attends to the word that they are told to, and otherwise to what they mean."""
+    for block, records in _with_news(blocks, home):
+        yield block
+        for record in records:
+            if record["event"] == "question.asked":
+                listener.attending = record.get("expected", means)
+            elif record["event"] == "calibration.cue":
+                listener.attending = record["cue"].removeprefix("attend-")
+
+
+def _with_news(blocks: Iterable[Block], home: Home) -> Iterator[tuple[Block, list[Record]]]:
     with ExitStack() as stack:
         events = None
         for block in blocks:
-            yield block
             with suppress(NoDaemonError):
                 events = events or stack.enter_context(Subscription(home))
-            while events and (record := events.receive(0)):
-                if record["event"] == "calibration.cue":
-                    person.hear(record["cue"], record["duration_s"])
-            while not typed.empty():
-                if (action := typed.get()) in ACTIONS:
-                    person.do(action)
+            yield block, list(iter(partial(events.receive, 0), None)) if events else []

@@ -10,18 +10,22 @@ from math import inf
 import zmq
 
 from nightbell import __version__, events
+from nightbell.decoders.yes_no import YesNoSettings
 from nightbell.devices.relay import Health, InputPressed, News, Relay
+from nightbell.engine.cues import Plan
 from nightbell.engine.engine import Engine
 from nightbell.engine.state import Now
 from nightbell.errors import InputError
 from nightbell.notify import Notifier
-from nightbell.service import commands
+from nightbell.service import commands, interview
 from nightbell.service.archive import Archive
 from nightbell.service.calibrator import Calibrator
 from nightbell.service.clock import Clock, Prompter
 from nightbell.service.control import Control
 from nightbell.service.intake import Intake
 from nightbell.service.journal import Journal
+from nightbell.service.listening import BlockRunner
+from nightbell.service.presenter import Presenter
 from nightbell.service.protocol import EVENT_TOPIC, TRACE_TOPIC
 from nightbell.service.status import trace_of
 from nightbell.service.threads import Inbox, Worker
@@ -54,7 +58,10 @@ class Daemon:
         self._voice = Voice(
             config.settings.sound, lambda event: self.inbox.post(partial(self.engine.emit, event))
         )
-        self.calibrator = Calibrator(home, self.engine.emit, self.inbox.post, self._offer_test)
+        self.calibrator = Calibrator(
+            home, self.engine.emit, self.inbox.post, self._offer_test, self._listening_blocks
+        )
+        self.presenter = Presenter(self._voice, self.inbox.post)
         self._notifier = Notifier()
         self._prompter = Prompter(partial(self.inbox.post, lambda: None))  # Waking is enough.
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
@@ -107,6 +114,7 @@ class Daemon:
         except wire.WireError as error:
             self.engine.reject_message(str(error))
             return
+        block = self.presenter.marked(block, now.steady_s, self.engine.config.settings.signal)
         pipeline = self.engine.pipeline
         restarts, context = pipeline.restarts, self._context_now()
         calls = self.engine.feed(block, now.steady_s)
@@ -141,6 +149,7 @@ class Daemon:
         self._journal.write(records, self.engine.state())
         for event, record in zip(happened, records, strict=True):
             self.control.publish(EVENT_TOPIC, record)
+            interview.follow(event, self.engine, self.presenter)
             self._voice.announce(event)
             self._follow_up(event)
 
@@ -148,10 +157,21 @@ class Daemon:
         match event:
             case events.FaultRaised(fault="no_signal"):
                 self.calibrator.cancel("The signal stopped during the calibration.")
+            case events.CalibrationFinished(kind="yes-no"):
+                self.presenter.stop("the calibration ended")
             case events.PolicyChanged(reason="schedule" | "override" | "person") if (
                 self.engine.has_signal
             ):
                 self._begin_evening()
+
+    def _listening_blocks(self, plan: Plan) -> BlockRunner:
+        return BlockRunner(plan, self.presenter, self.word_settings, self.calibrator.cancel)
+
+    @property
+    def word_settings(self) -> YesNoSettings:
+        """Words can be practised and calibrated under any policy."""
+        in_force = self.engine.yes_no
+        return in_force if in_force.enabled else self.engine.config.policies["yes-no"].yes_no
 
     def _begin_evening(self) -> None:
         """Only at a switch, with signal coming in: never after a restart at 3 a.m."""

@@ -86,8 +86,20 @@ class Undo(Model):
     command: Literal["settings.undo"] = "settings.undo"
 
 
+class Ask(Model):
+    command: Literal["ask"] = "ask"
+    question: str | None = Field(max_length=500)
+    """None asks one whose answer is known."""
+
+
+class Familiarise(Model):
+    command: Literal["familiarise"] = "familiarise"
+
+
 Request = (
-    UseCalibration
+    Ask
+    | Familiarise
+    | UseCalibration
     | Edit
     | Undo
     | (
@@ -165,6 +177,9 @@ class Status(BaseModel):
     calibrating: CalibratingStatus | None
     day_state: str | None
     """`clicks on`, `idle`, `standby`, or `menu: ITEM`."""
+    question: str | None
+    checks: list[bool]
+    answers_suspended: bool
     sleeping_in: bool
     rehearsing: bool
     """In the evening's test window, the first call does not ring."""

@@ -9,6 +9,8 @@ from nightbell.devices.sound import Speaker, output_problem
 from nightbell.engine.settings import SoundSettings
 from nightbell.service.threads import Worker
 
+_PROMPT = (events.CalibrationCue, events.MenuOffered, events.CallFailed)
+"""These cut in: coming late would be worse than cutting a sentence short."""
 _REHEARSAL = {"open": "test-open", "passed": "test-passed", "expired": "test-over"}
 
 
@@ -20,8 +22,10 @@ def sound_for(event: events.Event) -> str | None:
             return "called"
         case events.CallFailed():
             return "alarm"  # With the relay gone, the speaker is the last way to reach a carer.
-        case events.CalibrationCue(cue=cue):
+        case events.CalibrationCue(kind=kind, cue=cue) if kind != "yes-no":
             return cue
+        case events.Answer(question_id=str(), answer=answer):
+            return f"answer-{answer}"
         case events.CalibrationFinished(number=number):
             return "calibrated" if number else "not-calibrated"
         case events.RehearsalChanged(state=state):
@@ -48,12 +52,7 @@ class Voice:
 
     def announce(self, event: events.Event) -> None:
         if name := sound_for(event):
-            # A cue that came late would be worse than a sentence cut short.
-            self.loader.submit(
-                partial(
-                    self._say, name, isinstance(event, events.CalibrationCue | events.MenuOffered)
-                )
-            )
+            self.loader.submit(partial(self._say, name, isinstance(event, _PROMPT)))
 
     def if_audible(self, then: Callable[[], object]) -> None:
         """Runs `then`, on another thread, only if the person can hear us."""

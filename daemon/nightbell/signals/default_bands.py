@@ -21,6 +21,10 @@ class SignalSettings(Model):
     """The band whose power rises with movement."""
     mains_hz: float = 50
     """The mains frequency to notch out: 50, 60, or 0 for none."""
+    trigger_channel: str = ""
+    """A channel that pulses with each yes/no word. Empty: onsets are found from the two clocks."""
+    trigger_level_uv: float = 1000
+    """The level that such a pulse passes."""
 
     @field_validator("low_band_hz", "high_band_hz")
     @classmethod

@@ -20,12 +20,24 @@ class SpatialFilter(Model):
     """One for each channel of the readout."""
 
 
-class Readout(Model):
-    """A weighted sum of log powers (voltage, power) or of root firing rates (counts)."""
+class Fitted(Model):
+    """Something learned on one kind of stream."""
 
     kind: Literal["power", "voltage", "counts"]
     rate_hz: float = Field(gt=0)
     channels: tuple[str, ...] = Field(min_length=1)
+
+    def misfit(self, stream: Stream) -> str | None:
+        """Why it cannot be used on `stream`."""
+        if stream.kind != self.kind or abs(stream.rate_hz / self.rate_hz - 1) > 0.005:
+            return f"made for {self.kind} at {self.rate_hz:g} Hz; the stream is {stream}"
+        missing = [name for name in self.channels if find_channel(name, stream.channels) is None]
+        return f"the stream lacks {', '.join(missing[:6])}" if missing else None
+
+
+class Readout(Fitted):
+    """A weighted sum of log powers (voltage, power) or of root firing rates (counts)."""
+
     filters: tuple[SpatialFilter, ...] = ()
     weights: tuple[float, ...] = Field(min_length=1)
     """One for each filter of a voltage stream, and otherwise one for each channel."""
@@ -54,13 +66,6 @@ class Readout(Model):
         ):
             raise ValueError("the weights, bands and channels do not agree")
         return self
-
-    def misfit(self, stream: Stream) -> str | None:
-        """Why this readout cannot be used on `stream`."""
-        if stream.kind != self.kind or abs(stream.rate_hz / self.rate_hz - 1) > 0.005:
-            return f"made for {self.kind} at {self.rate_hz:g} Hz; the stream is {stream}"
-        missing = [name for name in self.channels if find_channel(name, stream.channels) is None]
-        return f"the stream lacks {', '.join(missing[:6])}" if missing else None
 
 
 class Scorer:

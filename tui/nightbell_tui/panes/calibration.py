@@ -26,6 +26,8 @@ CUE_WORDS = {
     "rest": "REST",
     "active": "WORK",
     "idle": "RELAX",
+    "attend-yes": "LISTEN TO YES",
+    "attend-no": "LISTEN TO NO",
     "fitting": "Fitting…",
 }
 _STEPS = {

@@ -20,7 +20,7 @@ class SpikeArray:
         self._rest_hz[[5, 77]] = 0  # Dead.
         self._rest_hz[130] = 600  # Picks up noise.
         self._effort = clarity * tuning.normal(0.5, 0.3, CHANNELS)
-        self._engagement = clarity * tuning.normal(0.0, 0.09, CHANNELS)
+        self._engagement = clarity * tuning.normal(0.0, 0.2, CHANNELS)
         self._random = np.random.default_rng([seed, 1])
         self._sleep = Sleep(seed)
         self._wander = np.zeros(CHANNELS)

@@ -1,0 +1,58 @@
+"""A block of spoken "yes" and "no", with the place of every word."""
+
+import random
+import wave
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from nightbell.decoders.epochs import STIMULI
+from nightbell.decoders.yes_no import YesNoSettings
+from nightbell.devices.clips import RATE_HZ, WORDS, read_wav
+from nightbell.errors import InputError
+from nightbell.signals.block import Array, Marker
+
+STANDARDS, DEVIANTS, APART = 30, 6, 2
+
+
+class StimulusBlock(NamedTuple):
+    sound: Array
+    """Shape: samples × (left, right)."""
+    onsets: list[Marker]
+
+
+def order(dice: random.Random) -> list[str]:
+    """One stream, with two standards or more before each deviant. All such orders are as likely."""
+    units = [["standard"] * APART + ["deviant"]] * DEVIANTS
+    units += [["standard"]] * (STANDARDS - APART * DEVIANTS)
+    dice.shuffle(units)
+    return [kind for unit in units for kind in unit]
+
+
+def _words(settings: YesNoSettings) -> dict[str, Array]:
+    """Equal in RMS, with the highest peak at 1."""
+    words = {}
+    for label in STIMULI:
+        path = Path(settings.words_folder or WORDS) / f"{label.replace('/', '-')}.wav"
+        try:
+            word = read_wav(path)
+        except (OSError, EOFError, wave.Error) as error:
+            raise InputError(f"{path}: {error}. Give a 16-bit PCM WAV file.") from None
+        if len(word) > settings.spacing_s * RATE_HZ:
+            raise InputError(f"{path} is longer than spacing_s. Shorten it to 100 or 150 ms.")
+        words[label] = word / np.sqrt(np.mean(word**2))
+    peak = max(np.abs(word).max() for word in words.values())
+    return {label: word / peak for label, word in words.items()}
+
+
+def stimulus_block(settings: YesNoSettings, dice: random.Random) -> StimulusBlock:
+    words, step = _words(settings), round(settings.spacing_s * RATE_HZ)
+    pairs = zip(order(dice), order(dice), strict=True)
+    labels = [label for yes, no in pairs for label in (f"yes/{yes}", f"no/{no}")]
+    onsets = [(index * step, label) for index, label in enumerate(labels)]
+    sound = np.zeros((len(labels) * step, 2), np.float32)
+    for at, label in onsets:
+        right = label.startswith("yes") if settings.ears == "both" else settings.ears == "right"
+        sound[at : at + len(words[label]), int(right)] = words[label]
+    return StimulusBlock(sound, onsets)

@@ -1,0 +1,20 @@
+"""Joining the engine's questions to the loudspeaker."""
+
+from nightbell import events
+from nightbell.engine.engine import Engine
+from nightbell.service.presenter import Presenter
+
+_PROMPTS = {"open": "question", "nurse": "need-nurse"}
+
+
+def follow(event: events.Event, engine: Engine, presenter: Presenter) -> None:
+    match event:
+        case events.QuestionAsked(purpose=purpose, expected=expected):
+            prompt = _PROMPTS.get(purpose, f"attend-{expected}")
+            presenter.start(
+                prompt, f"block/{expected or 'ask'}", engine.yes_no, engine.fail_question
+            )
+        case events.Answer(question_id=str()) | events.QuestionFailed():
+            presenter.stop()
+        case events.FaultRaised(fault="no_signal"):
+            presenter.stop("the signal stopped")
