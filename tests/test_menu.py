@@ -55,7 +55,7 @@ def test_the_person_enters_night_mode_and_leaves_it_without_a_carer():
     settings = config(schedule={"08:00": "day", "22:00": "night-rhythm"})
     samples = simulated([*choose("night", 30), (200, "call")], 300)
     woke_s = Bench(settings).play(samples).named("night.woke")[0].t_s
-    after = simulated([(woke_s + 11.5, "click"), (woke_s + 40, "click")], 300)
+    after = simulated([(woke_s + 16.5, "click"), (woke_s + 40, "click")], 300)
     bench = Bench(settings).play(samples[: round(5 * woke_s)]).play(after[round(5 * woke_s) :])
     assert [event.policy for event in bench.named("policy.changed")] == [
         "day",

@@ -201,6 +201,7 @@ async def test_no_value_crashes_a_plot_and_the_demo_keys_reach_the_person(site):
     actions = []
     async with technician(site, person=actions.append) as tech:
         await tech.sees("NO DAEMON")
+        await tech.until(lambda: tech.app.query_one("#lfb").size.height > 2)
         for values in ([float("inf"), 1, float("nan")], [None] * 3, [1e38, -1e38, 0], [5, 5, 5]):
             tech.app.query_one("#lfb", Trace).show("LFB", [-2, -1, 0], values, (-2, 0), 1, [0])
             assert "-2 s" in str(tech.app.query_one("#lfb", Trace).render())

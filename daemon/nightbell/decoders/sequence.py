@@ -12,6 +12,9 @@ from nightbell.model import Model
 from nightbell.signals.frame import FRAME_HZ, SMOOTHING_S, frames_in
 
 Role = Literal["off", "call", "shadow"]
+NOISE_LIKE, RESTING_SPREAD = 1.35, 1.5
+"""Smoothing shrinks an opening that was spent at rest about as far as it shrinks white noise. Its
+SD would put the threshold inside that noise, so a multiple of the unsmoothed SD stands in."""
 
 
 class SequenceSettings(Model):
@@ -72,7 +75,7 @@ class Sequence:
         self._calibrated = calibrated
         self._scale = (0.0, 1.0) if calibrated else None
         self._opening: list[float] = []
-        self._opening_good = 0
+        self._unsmoothed: list[float] = []
         self._now = 0
         self._above = 0
         self._events: list[int] = []
@@ -90,12 +93,15 @@ class Sequence:
         if self._scale:
             return self._decide((value - self._scale[0]) / self._scale[1])
         self._opening.append(value)
-        self._opening_good += not isnan(value)
-        if not self._opening_good:
+        self._unsmoothed += [] if isnan(power) else [power]
+        if not self._unsmoothed:
             self._opening.clear()
-        if self._opening_good < frames_in(self._settings.normalise_s):
+        if len(self._unsmoothed) < frames_in(self._settings.normalise_s):
             return None
         mean, sd = float(np.nanmean(self._opening)), float(np.nanstd(self._opening)) or 1.0
+        noise_sd = float(np.std(self._unsmoothed))
+        if sd * frames_in(self._settings.smoothing_s) ** 0.5 < NOISE_LIKE * noise_sd:
+            sd = RESTING_SPREAD * noise_sd
         self._scale = mean, sd
         # The person may have been calling all along, so the opening counts too.
         found = [self._decide((value - mean) / sd) for value in self._opening]

@@ -19,7 +19,8 @@ from nightbell.signals.frame import Frame, frames_in
 UNDER_WAY = {"sequence": 0.5, "rhythm": 0.25}
 """Progress that chance seldom reaches."""
 STOPPING_FRAMES = frames_in(5)
-"""The person needs this long to stop their rhythm, whose movements would select from the menu."""
+"""The person needs this long to stop their rhythm, so the menu waits. The nurse is then on offer
+for longer than a cycle: someone who keeps going selects the nurse, and never a later item."""
 INSIST_FRAMES = frames_in(300)
 """A second detection this soon after a waking rings: the person may be unable to click."""
 SAME_ATTEMPT_S = 90
@@ -70,7 +71,7 @@ class NightMode:
             self._build(calibrated)
         self._since_woke += 1
         events: list[Event] = []
-        if self.menu.item and (moved := self.menu.step(frame.t_s)):
+        if self.menu.item and self.awaits_click and (moved := self.menu.step(frame.t_s)):
             events.append(moved)
             events += [] if self.menu.item else self._call_after_waking(frame.t_s)
         if self.rhythm and self.rhythm.step(frame.night):
