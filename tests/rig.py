@@ -6,7 +6,9 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from typer.testing import CliRunner
 
+from nightbell.cli import app
 from nightbell.decoders.calibration import Calibration
 from nightbell.decoders.yes_no_fit import fit_yes_no
 from nightbell.engine.engine import Engine
@@ -79,6 +81,14 @@ def calibrate_listener(site):
     store.use("yes-no", store.add(listener_fit(), "test", []).number)
     site.configure(sound={"output": str(site.root / "heard.wav")})
     site.always("yes-no")
+
+
+def cli(site, *arguments):
+    """In this process, to spare a start-up. Returns standard output."""
+    command = [*map(str, arguments), "--home", str(site.home.root)]
+    result = CliRunner().invoke(app, command, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
 
 
 def named(events, name):

@@ -57,3 +57,12 @@ def parse_duration_s(text: str) -> float:
     if not match:
         raise InputError(f"'{text}' is not a length of time. Write it as 90s, 20m, 2h or 7d.")
     return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}[match[2][0]]
+
+
+def csv_cell(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    # A spreadsheet that splits on semicolons would start a new cell after one.
+    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])", r"\1'", text)

@@ -12,10 +12,13 @@ from nightbell.cli import (
     calibrate,
     calls,
     demo,
+    export,
     logs,
     nights,
     replay,
+    report,
     running,
+    simulate,
     site,
     source,
     tui,
@@ -58,12 +61,15 @@ for command in (
     site.doctor,
     replay.replay,
     logs.logs,
+    export.export,
+    simulate.simulate,
 ):
     app.command()(command)
 app.command(hidden=True)(site.after_stop)
 app.add_typer(calls.app, name="call")
 app.add_typer(calibrate.history, name="calibrations")
 app.add_typer(nights.app, name="nights")
+app.add_typer(report.app, name="report")
 app.add_typer(source.app, name="source")
 app.add_typer(calibrate.app, name="calibrate")
 

@@ -4,7 +4,6 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -32,6 +31,13 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, for progra
 MarkerOption = Annotated[
     list[str] | None,
     typer.Option("--marker", metavar="OLD=NEW", help="Rename a file's marker, as in T1=move."),
+]
+SinceOption = Annotated[
+    str | None, typer.Option(help="From this long ago (7d, 12h), or this local date or time.")
+]
+UntilOption = Annotated[str | None, typer.Option(help="Up to, and not including, this time.")]
+NightOption = Annotated[
+    str | None, typer.Option(metavar="DATE", help="From noon on this date to the next noon.")
 ]
 
 
@@ -82,13 +88,6 @@ def positive(value: float | None) -> float | None:
     if value is not None and not (math.isfinite(value) and value > 0):
         raise typer.BadParameter("it must be a number above 0")
     return value
-
-
-def parse_date(text: str) -> date:
-    try:
-        return date.fromisoformat(text.strip())
-    except ValueError:
-        raise InputError(f"'{text}' is not a date. Write it as 2026-03-18.") from None
 
 
 def open_files(paths: list[Path], markers: list[str] | None) -> list["Recording"]:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from nightbell.cli.common import HomeOption, existing_home, group, parse_date
+from nightbell.cli.common import HomeOption, existing_home, group
 from nightbell.errors import InputError
 from nightbell.text import printable
 from nightbell.users import user_name
@@ -70,6 +70,7 @@ def morning(
     """Log the answer to the morning's question: did you try to call, and fail?"""
     from nightbell.research.nights import log_morning
     from nightbell.store.config import usable_settings
+    from nightbell.store.period import parse_date
 
     zone = usable_settings(place := existing_home(home)).zone
     today = datetime.fromtimestamp(time.time(), zone).date()

@@ -1,6 +1,7 @@
 """Calibrating yes/no, and refusing to unless held-out blocks are decoded above chance."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -22,6 +23,7 @@ LEAST_BLOCKS = 8
 MOST_FOLDS, INNER_FOLDS = 14, 4
 WILD_TIMES_MEDIAN = 4
 POOLED_FILTERS = 8
+FILTER_COUNTS = range(1, 6)
 SHRINKAGE = 0.05
 REFUSAL = (
     "Try again when the person is rested; check the electrodes, the earphones and that they can "
@@ -33,7 +35,7 @@ Templates = dict[str, Template]
 Method = Literal["pooled", "published"]
 
 
-class _Epochs:
+class Epochs:
     """The epochs of one kind, as arrays."""
 
     def __init__(self, trials: Sequence[Trial], kind: str) -> None:
@@ -53,7 +55,7 @@ def _xdawn(values: Array, attended: Array) -> Array:
     return np.asarray(linalg.eigh(effect @ effect.T, noise)[1].T[::-1])
 
 
-def _stationary_scatter(residual: Array) -> Array:
+def stationary_scatter(residual: Array) -> Array:
     """Covariance of channels × time bins, on the premise that background EEG ignores the stimulus.
 
     It then depends on the lag alone, and a few minutes of signal suffice to estimate it.
@@ -78,7 +80,7 @@ def _discriminant(
     if naive:
         weights = effect / ((residual**2).mean(axis=0).ravel() + 1e-30)
     else:
-        scatter = _stationary_scatter(residual)
+        scatter = stationary_scatter(residual)
         scatter += np.diag(SHRINKAGE * np.diag(scatter) + 1e-30)
         weights = linalg.solve(scatter, effect, assume_a="pos", check_finite=False)
     bias = -weights @ means.mean(axis=0).ravel()
@@ -89,12 +91,12 @@ def _template(weights: Array, bias: float) -> Template:
     return Template.model_construct(weights=tuple(map(tuple, weights.tolist())), bias=bias)
 
 
-def _pooled(epochs: Mapping[str, _Epochs], blocks: Array) -> Templates:
+def _pooled(epochs: Mapping[str, Epochs], blocks: Array) -> Templates:
     """One shrunk LDA for each kind, over both words, trusted as far as inner folds bear it out."""
     templates = {}
     for kind, each in epochs.items():
 
-        def train(rows: Array, each: _Epochs = each) -> tuple[Array, float]:
+        def train(rows: Array, each: Epochs = each) -> tuple[Array, float]:
             values, attended = each.values[rows], each.attended[rows]
             many = values.shape[1] > POOLED_FILTERS
             filters = _xdawn(values, attended)[:POOLED_FILTERS] if many else np.eye(values.shape[1])
@@ -115,7 +117,9 @@ def _pooled(epochs: Mapping[str, _Epochs], blocks: Array) -> Templates:
     return templates
 
 
-def _published(epochs: Mapping[str, _Epochs], blocks: Array) -> Templates:
+def _published(
+    epochs: Mapping[str, Epochs], blocks: Array, counts: Sequence[int] = FILTER_COUNTS
+) -> Templates:
     """xDAWN, then a naive Bayes classifier on the block average of each of the four stimuli."""
     averages, attended, present = {}, {}, {}
     for label, (word, kind) in STIMULI.items():
@@ -142,8 +146,8 @@ def _published(epochs: Mapping[str, _Epochs], blocks: Array) -> Templates:
             for count in counts
         ]
 
-    counts, right = range(1, 6), np.zeros(5)
-    for held in range(len(blocks)):
+    right = np.zeros(len(counts))
+    for held in range(len(blocks) if len(counts) > 1 else 0):
         for index, model in enumerate(train(np.arange(len(blocks)) != held, counts)):
             right[index] += (
                 sum(
@@ -196,14 +200,37 @@ def read_trials(
 
 
 def trainer(
-    blank: ErpModel, trials: Sequence[Trial], method: Method
+    blank: ErpModel, trials: Sequence[Trial], method: Method, counts: Sequence[int] = FILTER_COUNTS
 ) -> Callable[[Array], ErpModel]:
     """A function from the numbers of some blocks to a model fitted on those alone."""
-    epochs = {kind: _Epochs(trials, kind) for kind in blank.lengths_s}
-    learn = _pooled if method == "pooled" else _published
+    epochs = {kind: Epochs(trials, kind) for kind in blank.lengths_s}
+    learn = _pooled if method == "pooled" else partial(_published, counts=counts)
     return lambda blocks: blank.model_copy(
         update={"method": method, "templates": learn(epochs, blocks)}
     )
+
+
+def folds_of(count: int) -> list[tuple[Array, Array]]:
+    """The numbers of the blocks to train on and to hold out, for each contiguous fold."""
+    blocks = np.arange(count)
+    folds = blocks * min(MOST_FOLDS, count) // count
+    return [(blocks[folds != fold], blocks[folds == fold]) for fold in np.unique(folds)]
+
+
+def held_out_models(train: Callable[[Array], ErpModel], count: int) -> list[ErpModel]:
+    """For each block, a model that never saw it."""
+    return [model for kept, held in folds_of(count) for model in [train(kept)] * len(held)]
+
+
+def sides_of(trials: Sequence[Trial]) -> Array:
+    """1 for yes and -1 for no. Refuses blocks that are too few to test."""
+    sides = np.array([1 if trial.label == "yes" else -1 for trial in trials])
+    if len(trials) < LEAST_BLOCKS or min((sides > 0).sum(), (sides < 0).sum()) < 3:
+        raise NotGoodEnoughError(
+            f"Only {(sides > 0).sum()} yes and {(sides < 0).sum()} no blocks have good signal; it "
+            f"needs {LEAST_BLOCKS}, with 3 of each. {REFUSAL}"
+        )
+    return sides
 
 
 def fit_yes_no(
@@ -213,19 +240,10 @@ def fit_yes_no(
     trigger_channel: str = "",
 ) -> Fit:
     blank, trials = read_trials(recordings, long_epochs, trigger_channel)
-    sides = np.array([1 if trial.label == "yes" else -1 for trial in trials])
-    if len(trials) < LEAST_BLOCKS or min((sides > 0).sum(), (sides < 0).sum()) < 3:
-        raise NotGoodEnoughError(
-            f"Only {(sides > 0).sum()} yes and {(sides < 0).sum()} no blocks have good signal; it "
-            f"needs {LEAST_BLOCKS}, with 3 of each. {REFUSAL}"
-        )
+    sides = sides_of(trials)
     train, blocks = trainer(blank, trials, method), np.arange(len(trials))
-    folds, evidence = blocks * min(MOST_FOLDS, len(blocks)) // len(blocks), np.zeros(len(blocks))
-    for fold in np.unique(folds):
-        model = train(blocks[folds != fold])
-        evidence[folds == fold] = [model.log_odds(trials[n].epochs) for n in blocks[folds == fold]]
-
-    signed = evidence * sides
+    models = held_out_models(train, len(trials))
+    signed = sides * [m.log_odds(trial.epochs) for m, trial in zip(models, trials, strict=True)]
     right = int((signed > 0).sum())
     # A model that always said the commoner word would be right this often.
     chance = max((sides > 0).mean(), (sides < 0).mean()) if method == "published" else 0.5

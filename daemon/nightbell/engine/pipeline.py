@@ -14,7 +14,7 @@ from nightbell.engine.signal_watch import ScaleWatch, SignalWatch
 from nightbell.events import Answer, CallRequested, Event, Notice, StreamStarted
 from nightbell.signals.block import Block
 from nightbell.signals.features import Features, Readouts
-from nightbell.signals.frame import Frame, Problem, frames_in
+from nightbell.signals.frame import Frame, frames_in
 from nightbell.signals.readout import Readout
 
 LONGEST_GAP_S = 600
@@ -72,7 +72,7 @@ class Pipeline:
         for frame in self.frames:
             if self._last.number >= 0:
                 for number in range(self._last.number + 1, frame.number):
-                    yield from self._step(self._missing(number))
+                    yield from self._step(self._last.missing(number))
             yield from self._step(frame)
         yield from answers
 
@@ -128,14 +128,6 @@ class Pipeline:
             if self.runner.policy.idle.enabled and unfit:
                 events.append(Notice(message="No idle calibration fits: clicks are never muted."))
         return self.features
-
-    def _missing(self, number: int) -> Frame:
-        return Frame(
-            number,
-            night_basis=self._last.night_basis,
-            day_basis=self._last.day_basis,
-            problem=Problem.MISSING,
-        )
 
     def _step(self, frame: Frame) -> list[Event]:
         self._last = frame

@@ -33,15 +33,12 @@ def around(
         first = recording.runs[0][1]
         by_clock_s = first / FRAME_HZ + unix_s(record) - (recording.start_unix_s or 0)
         t_s = record.get("t_s", by_clock_s)
-        last = recording.runs[-1][1] + recording.row_count - recording.runs[-1][0]
+        last = recording.end_sample
         if not first <= round(t_s * FRAME_HZ) <= last:
             continue
         start = max(first, round(t_s * FRAME_HZ) - frames_in(before_s))
         numbers = np.arange(start, min(last, round(t_s * FRAME_HZ) + frames_in(after_s)))
-        table = np.full((len(numbers), len(recording.stream.channels)), np.nan)
-        for block in recording.blocks(3600):
-            inside = (numbers >= block.first_sample) & (numbers < block.end_sample)
-            table[inside] = block.samples[numbers[inside] - block.first_sample]
+        table = recording.on_grid(start, start + len(numbers))
         columns = dict(zip(recording.stream.channels, table.T, strict=True))
         return Excerpt(stem, t_s, (numbers + 1) / FRAME_HZ - t_s, columns)
     return None

@@ -11,7 +11,8 @@ from nightbell.errors import InputError
 from nightbell.events import CallLabelled, NightLogged, Record
 from nightbell.store import eventlog
 from nightbell.store.home import Home
-from nightbell.store.logquery import Query, night_of, select, unix_s
+from nightbell.store.logquery import Query, select, unix_s
+from nightbell.store.period import night_of
 
 DAY_HOURS = range(8, 22)
 """A call by another way than the night call counts toward a night only outside these."""
@@ -106,7 +107,7 @@ def read_nights(home: Home, zone: ZoneInfo) -> list[Night]:
             continue
         night = night_of(unix_s(record), zone)
         if record["event"] == "policy.changed":
-            if datetime.fromtimestamp(unix_s(record), zone).hour not in range(12, 18):
+            if datetime.fromtimestamp(unix_s(record), zone).hour not in range(6, 18):
                 nights.setdefault(night, Night(night))
         elif _is_night_call(record, zone):
             calls[record["call_id"]] = NightCall(record)

@@ -52,16 +52,11 @@ def replay(
         else:
             engine = Engine(config, Now(zero_unix_s + start_s, start_s), State())
         stream_id = part_of
-        last_row, last_sample = recording.runs[-1]
-        final = (
-            None
-            if following and following.stream_id == part_of
-            else last_sample + recording.row_count - last_row
-        )
+        goes_on = following and following.stream_id == part_of
         for block in recording.blocks():
             end_s = block.end_sample / rate_hz
             engine.feed(block, end_s)
-            if block.end_sample == final:
+            if block.end_sample == recording.end_sample and not goes_on:
                 engine.end_signal()
             at_s = block.first_sample / rate_hz
             engine.tick(Now(zero_unix_s + end_s, end_s))

@@ -11,7 +11,8 @@ from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config
 from nightbell.research.replay import Part, as_recorded, replay
 from nightbell.store.home import Home
-from nightbell.store.logquery import night_of, unix_s
+from nightbell.store.logquery import unix_s
+from nightbell.store.period import night_of
 from nightbell.store.playback import read_segment, read_sidecar
 from nightbell.store.recorder import CALL_PREFIX
 from nightbell.store.recordings import stems

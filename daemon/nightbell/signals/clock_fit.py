@@ -6,7 +6,7 @@ import numpy as np
 
 MEMORY_S = 40
 LEAST_S = 3
-MOST_DRIFT = 1e-3
+MOST_DRIFT = 6e-4
 
 
 class ClockFit:
@@ -16,6 +16,7 @@ class ClockFit:
         self.rate_hz = rate_hz
         self._earliest: deque[tuple[float, float]] = deque(maxlen=MEMORY_S)
         """A time by the device's count, and the steady clock's lead on it."""
+        self._drift = 0.0
         self._line: tuple[float, float] | None = None
 
     def add(self, sample: int, steady_s: float) -> None:
@@ -43,7 +44,7 @@ class ClockFit:
         if self._line is None:
             own_s, lead_s = np.array(self._earliest).T
             # Through the best point of each half, and then lowered to lie under every point.
-            half, drift = len(own_s) // 2, 0.0
+            half, drift = len(own_s) // 2, self._drift
             if half >= 4:
                 for _ in range(2):
                     flat = lead_s - drift * own_s
@@ -52,7 +53,8 @@ class ClockFit:
                         half + 1 + np.argmin(flat[half + 1 :]),
                     )
                     drift = (lead_s[late] - lead_s[early]) / (own_s[late] - own_s[early])
-                    drift = float(np.clip(drift, -MOST_DRIFT, MOST_DRIFT))
+                # A steeper slope is a backlog, and says nothing of the clocks.
+                drift = self._drift = float(drift) if abs(drift) < MOST_DRIFT else self._drift
             self._line = drift, float(np.min(lead_s - drift * own_s))
         return self._line
 

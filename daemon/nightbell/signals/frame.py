@@ -52,5 +52,11 @@ class Frame(NamedTuple):
         """When the frame ends."""
         return (self.number + 1) / FRAME_HZ
 
+    def missing(self, number: int) -> "Frame":
+        """A later frame that never arrived. It keeps the bases, so that no decoder starts over."""
+        return Frame(
+            number, night_basis=self.night_basis, day_basis=self.day_basis, problem=Problem.MISSING
+        )
+
 
 COLUMNS = Frame._fields[1:]

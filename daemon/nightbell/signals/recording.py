@@ -2,7 +2,8 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,6 +35,43 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.row_count / self.stream.rate_hz
+
+    @property
+    def end_sample(self) -> int:
+        row, sample = self.runs[-1]
+        return sample + self.row_count - row
+
+    @property
+    def gaps(self) -> list[tuple[int, int]]:
+        """The first missing sample of each, and the first after it."""
+        return [(at + end - row, after) for (row, at), (end, after) in pairwise(self.runs)]
+
+    def _overlaps(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+        """Each run's share of these samples: its first row, first sample and length."""
+        for (row, at), (end, _) in pairwise([*self.runs, (self.row_count, 0)]):
+            first, last = max(start, at), min(stop, at + end - row)
+            if first < last:
+                yield row + first - at, first, last - first
+
+    def on_grid(self, start: int, stop: int) -> Array:
+        """By sample number and not by row, with NaN wherever there is no sample."""
+        table = np.full((stop - start, len(self.stream.channels)), np.nan, np.float32)
+        for row, first, count in self._overlaps(start, stop):
+            table[first - start : first - start + count] = self.read(row, row + count)
+        return table
+
+    def between(self, start: int, stop: int) -> "Recording":
+        """These samples alone. They keep their numbers."""
+        parts = list(self._overlaps(start, stop)) or [(0, start, 0)]
+        skipped = parts[0][0]
+        return replace(
+            self,
+            row_count=sum(count for _, _, count in parts),
+            read=lambda first, last: self.read(first + skipped, last + skipped),
+            markers=[marker for marker in self.markers if start <= marker[0] < stop],
+            runs=[(row - skipped, first) for row, first, _ in parts],
+            start_unix_s=None,
+        )
 
     def blocks(self, block_s: float = 20) -> Iterator[Block]:
         most_rows = LARGEST_BLOCK_VALUES // len(self.stream.channels)

@@ -73,9 +73,12 @@ class Calibrations:
             made_by=user,
             files=tuple(files),
         )
-        path = self._path(fit.kind, calibration.number)
-        write_atomically(path, calibration.model_dump_json(indent=1).encode())
+        self.save(calibration)
         return calibration
+
+    def save(self, calibration: Calibration) -> None:
+        path = self._path(calibration.kind, calibration.number)
+        write_atomically(path, calibration.model_dump_json(indent=1).encode())
 
     def use(self, kind: str, number: int) -> None:
         self.load(kind, number)

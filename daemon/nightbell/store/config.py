@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import TypeVar
+from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
@@ -89,3 +90,11 @@ def usable_texts(home: Home) -> tuple[Texts, str | None]:
 def usable_settings(home: Home) -> Settings:
     """The settings that a daemon would run with."""
     return parse_texts(home, usable_texts(home)[0]).settings
+
+
+def site_zone(home: Home) -> ZoneInfo:
+    """Records must stay readable when the settings are what is broken."""
+    try:
+        return usable_settings(home).zone
+    except InputError:
+        return ZoneInfo("UTC")

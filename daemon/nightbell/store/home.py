@@ -9,6 +9,7 @@ from nightbell.errors import InputError
 
 SERVICE_HOME = Path("/var/lib/nightbell")
 SETTINGS_FILE = "nightbell.toml"
+SIMULATED_FILE = "SIMULATED"
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
@@ -86,6 +87,10 @@ class Home:
     @property
     def sockets(self) -> Path:
         return self.root / "run"
+
+    @property
+    def is_simulated(self) -> bool:
+        return (self.root / SIMULATED_FILE).exists()
 
     def require(self) -> "Home":
         if not (self.settings.exists() or self.state.exists()):

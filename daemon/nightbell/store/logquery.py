@@ -1,49 +1,24 @@
 """Finding events in the log without reading more of it than needed."""
 
 import re
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from math import inf
 from typing import NamedTuple, get_args
-from zoneinfo import ZoneInfo
 
 from nightbell.errors import InputError
 from nightbell.events import Level, Record
 from nightbell.store.eventlog import LogFile, log_files, parse_line
 from nightbell.store.home import Home
-from nightbell.text import parse_duration_s
 
 LEVELS: tuple[str, ...] = get_args(Level)
 
 
 def unix_s(record: Record) -> float:
     return datetime.fromisoformat(record["ts"]).timestamp()
-
-
-def night_of(at_unix_s: float, zone: ZoneInfo) -> date:
-    """A night runs from noon to noon by the local clock, and has its evening's date."""
-    return (datetime.fromtimestamp(at_unix_s, zone) - timedelta(hours=12)).date()
-
-
-def night_span(night: date, zone: ZoneInfo) -> tuple[float, float]:
-    noon = datetime.combine(night, time(12), zone)
-    return noon.timestamp(), (noon + timedelta(days=1)).timestamp()
-
-
-def parse_moment(text: str, zone: ZoneInfo, now_unix_s: float) -> float:
-    """`7d` ago, or a date with or without a time, by the site's clock."""
-    try:
-        moment = datetime.fromisoformat(text.strip())
-        return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
-    except (ValueError, OverflowError):
-        try:
-            return now_unix_s - parse_duration_s(text)
-        except InputError:
-            raise InputError(
-                f"'{text}' is no time. Write 7d, 12h, 2026-03-18 or '2026-03-18 22:00'."
-            ) from None
 
 
 class Cursor(NamedTuple):
@@ -54,6 +29,19 @@ class Cursor(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.file_number}:{self.offset}"
+
+
+def parse_cursor(home: Home, text: str) -> Cursor:
+    """A cursor from another log would skip events unnoticed, so it must be a place in this one."""
+    if match := re.fullmatch(r"(\d{1,9}):(\d{1,15})", text.strip(), re.ASCII):
+        cursor = Cursor(int(match[1]), int(match[2]))
+        for file in log_files(home):
+            if file.number == cursor.file_number and cursor.offset:
+                with file.path.open("rb") as opened:
+                    opened.seek(cursor.offset - 1)
+                    if opened.read(1) == b"\n":
+                        return cursor
+    raise InputError(f"'{text}' is no place in {home.logs}. Give an event's `cursor`, as 12:3456.")
 
 
 @dataclass(frozen=True)
@@ -120,6 +108,20 @@ def scan(
     for file in reversed(files) if backward else files:
         offset = after.offset if file.number == after.file_number else 0
         yield from _in_file(file, query, offset, backward)
+
+
+def follow(
+    home: Home, query: Query, after: Cursor | None = None
+) -> Iterator[tuple[Record, Cursor]]:
+    """As `scan`, and then new events for ever."""
+    after = after or Cursor()
+    while True:
+        newest = max((file.number for file in log_files(home)), default=0)
+        for record, place in scan(home, query, after):
+            yield record, place
+            after = place
+        after = max(after, Cursor(newest))
+        time.sleep(0.2)
 
 
 def select(home: Home, query: Query, backward: bool = False) -> Iterator[Record]:

@@ -12,7 +12,7 @@ from typing import Literal
 from nightbell.decoders.calibration import Calibration
 from nightbell.engine.policy import Policy
 from nightbell.model import Model
-from nightbell.signals.block import Block, Kind, Marker
+from nightbell.signals.block import Block, Kind, Marker, Stream
 from nightbell.signals.default_bands import SignalSettings
 from nightbell.store.home import append_whole, write_atomically
 from nightbell.text import printable
@@ -21,7 +21,7 @@ GAP_PREFIX = "gap/"
 """A marker `gap/N` says that N samples are missing before the one that it marks."""
 CALL_PREFIX = "call/"
 """In features, marks the frame at which the person's call was detected."""
-_UNITS = {"voltage": "µV", "counts": "count"}
+UNITS = {"voltage": "µV", "counts": "count"}
 
 
 class Context(Model):
@@ -49,8 +49,8 @@ def _escaped(text: str) -> str:
     return printable(text).replace(",", r"\1")
 
 
-def _header(name: str, sidecar: Sidecar) -> str:
-    unit = _UNITS.get(sidecar.kind, "n/a")
+def brainvision_header(name: str, stream: Stream) -> str:
+    unit = UNITS.get(stream.kind, "n/a")
     lines = [
         "Brain Vision Data Exchange Header File Version 1.0",
         "[Common Infos]",
@@ -59,14 +59,22 @@ def _header(name: str, sidecar: Sidecar) -> str:
         f"MarkerFile={name}.vmrk",
         "DataFormat=BINARY",
         "DataOrientation=MULTIPLEXED",
-        f"NumberOfChannels={len(sidecar.channels)}",
-        f"SamplingInterval={1e6 / sidecar.rate_hz!r}",
+        f"NumberOfChannels={len(stream.channels)}",
+        f"SamplingInterval={1e6 / stream.rate_hz!r}",
         "[Binary Infos]",
         "BinaryFormat=IEEE_FLOAT_32",
         "[Channel Infos]",
-        *(f"Ch{n}={_escaped(name)},,1,{unit}" for n, name in enumerate(sidecar.channels, 1)),
+        *(f"Ch{n}={_escaped(name)},,1,{unit}" for n, name in enumerate(stream.channels, 1)),
     ]
     return "\n".join(lines) + "\n"
+
+
+def brainvision_markers(name: str, start: datetime) -> str:
+    return (
+        "Brain Vision Data Exchange Marker File, Version 1.0\n"
+        f"[Common Infos]\nCodepage=UTF-8\nDataFile={name}.eeg\n"
+        f"[Marker Infos]\nMk1=New Segment,,1,1,0,{start:%Y%m%d%H%M%S%f}\n"
+    )
 
 
 class Segment:
@@ -79,18 +87,15 @@ class Segment:
         self._marker_count = 1
         stem.parent.mkdir(parents=True, exist_ok=True)
         start = datetime.fromtimestamp(sidecar.start_unix_s, UTC)
-        markers = (
-            "Brain Vision Data Exchange Marker File, Version 1.0\n"
-            f"[Common Infos]\nCodepage=UTF-8\nDataFile={stem.name}.eeg\n"
-            f"[Marker Infos]\nMk1=New Segment,,1,1,0,{start:%Y%m%d%H%M%S%f}\n"
-        )
         try:
-            self._path(".vmrk").write_text(markers, "utf-8")
+            self._path(".vmrk").write_text(brainvision_markers(stem.name, start), "utf-8")
             self._path(".json").write_text(sidecar.model_dump_json(), "utf-8")
             self.append(block)
             self.sync()
             # The header comes last: where there is one, the set is whole and has samples.
-            write_atomically(self._path(".vhdr"), _header(stem.name, sidecar).encode())
+            write_atomically(
+                self._path(".vhdr"), brainvision_header(stem.name, block.stream).encode()
+            )
         except OSError:
             delete_segment(stem)
             raise

@@ -28,7 +28,9 @@ class Stamp:
 
 def stems(home: Home, track: Track) -> list[Path]:
     """Oldest first."""
-    return sorted(path.with_suffix("") for path in (home.recordings / track).glob("*/*.vhdr"))
+    return sorted(
+        path.with_suffix("") for path in (home.recordings / track).glob("*/????????T??????Z-*.vhdr")
+    )
 
 
 class TrackWriter:

@@ -14,7 +14,8 @@ from textual.widgets import DataTable, Input, Select, Static
 from nightbell.errors import InputError
 from nightbell.events import Record
 from nightbell.store.eventlog import log_files
-from nightbell.store.logquery import LEVELS, Query, parse_moment, select
+from nightbell.store.logquery import LEVELS, Query, select
+from nightbell.store.period import parse_moment
 from nightbell_tui.event_view import show_event
 from nightbell_tui.pane import Pane
 from nightbell_tui.words import gist, local, plain

@@ -14,6 +14,7 @@ from textual.containers import Container, Horizontal
 from textual.widgets import Static
 
 from nightbell.events import Record
+from nightbell.research.fading import fading
 from nightbell.service.protocol import Status, StreamStatus
 from nightbell.store.logquery import Query, select
 from nightbell_tui.link import Update
@@ -31,7 +32,7 @@ _CALL_STATES = {
 }
 
 
-def faults_text(status: Status) -> Text:
+def faults_text(status: Status, warnings: list[Text]) -> Text:
     rows = []
     for fault in status.faults:
         detail = f" ({fault.detail})" if fault.detail else ""
@@ -40,7 +41,7 @@ def faults_text(status: Status) -> Text:
         rows.append(plain(f"  {fault.next_step}"))
     if status.silenced_for_s:
         rows.append(plain(f"! Faults are silenced for {span(status.silenced_for_s)}.", "yellow"))
-    return lines(*rows)
+    return lines(*rows, *warnings)
 
 
 def schedule_text(status: Status, width: int) -> Text:
@@ -112,6 +113,7 @@ class StatusPane(Pane, can_focus=True):
         super().__init__()
         self._marks_s: deque[float] = deque(maxlen=50)
         self._calls: dict[str, tuple[Record, str]] = {}
+        self._warnings: list[Text] = []
         self._drawn_s = 0.0
         self._drawn: Record | None = None
 
@@ -128,17 +130,24 @@ class StatusPane(Pane, can_focus=True):
         query = Query(since_unix_s=time.time() - 30 * 86_400, events=tuple(_CALL_STATES))
         newest = select(self.bell.home, query, backward=True)
         self.bell.work(lambda: list(islice(newest, 30))[::-1], self._note_calls)
+        self._look_for_fading()
+        self.set_interval(3600, self._look_for_fading)
+
+    def _look_for_fading(self) -> None:
+        def take(warnings: list[str]) -> None:
+            self._warnings = [plain(f"! {each}", "yellow") for each in warnings]
+
+        self.bell.work(lambda: fading(self.bell.home), take)
 
     def update_from(self, update: Update) -> None:
         self.set_class(update.status is None, "stale")
         self._marks_s += [r["t_s"] for r in update.records if r["event"] in MARKED and "t_s" in r]
         self._note_calls(update.records)
         if update.status is None:
-            self._show(
-                "faults", plain("✖ STALE. Start the daemon: systemctl start nightbell", "bold")
-            )
+            stale = plain("✖ STALE. Start the daemon: systemctl start nightbell", "bold")
+            self._show("faults", lines(stale, *self._warnings))
         elif self.is_open:
-            self._show("faults", faults_text(update.status))
+            self._show("faults", faults_text(update.status, self._warnings))
             self._show("schedule", schedule_text(update.status, self.content_size.width))
             self._show("details", details_text(update.status))
             self._draw(live=update.status.stream is not None)

@@ -1,0 +1,170 @@
+"""`nightbell report`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nightbell.cli.common import (
+    HomeOption,
+    MarkerOption,
+    NightOption,
+    SinceOption,
+    UntilOption,
+    existing_home,
+    group,
+    home_or_defaults,
+    open_files,
+    progress_bar,
+)
+from nightbell.errors import InputError
+from nightbell.text import printable
+
+if TYPE_CHECKING:
+    from nightbell.research.data import Data
+    from nightbell.research.reports import Advance
+    from nightbell.research.reports.page import Page
+    from nightbell.signals.recording import Recording
+    from nightbell.store.home import Home
+
+app = group(
+    "The papers' analyses: a summary, an HTML page and CSV tables. Needs no daemon.\n\n"
+    "Example: nightbell report nights --since 2026-01-01 --out reports"
+)
+Out = Annotated[Path, typer.Option("--out", "-o", help="The folder for the page and its tables.")]
+Files = Annotated[list[Path] | None, typer.Argument(help="Default: the home's own recordings.")]
+REPORTS = Path("reports")
+
+
+def _publish(build: Callable[["Advance"], "Page"], out: Path) -> None:
+    out.mkdir(parents=True, exist_ok=True)  # Before the work, in case it cannot be written.
+    with progress_bar("Working", 1) as advance:
+        page = build(advance)
+    print(*map(printable, [page.source, *page.warnings, *page.summary]), sep="\n")
+    print(f"Wrote {page.write(out)}")
+
+
+def _data(home: Path | None, *period: str | None) -> "Data":
+    from nightbell.research.data import Data
+
+    since, until, night = (*period, None)[:3]
+    return Data(existing_home(home).root, since, until, night)
+
+
+def _source(home: "Home", files: list[Path] | None = None) -> str:
+    if files:
+        return f"From {', '.join(path.name for path in files)}."
+    return (
+        "SIMULATED: it says nothing of real brains." if home.is_simulated else f"From {home.root}."
+    )
+
+
+def _calibration_recordings(
+    home: "Home", files: list[Path] | None, markers: list[str] | None, telling_marker: str
+) -> list["Recording"]:
+    """The files, or else the newest live calibration of this kind."""
+    from nightbell.store.playback import read_segment
+    from nightbell.store.recordings import stems
+
+    if files:
+        return open_files(files, markers)
+    for recording in map(read_segment, reversed(stems(home, "calibration"))):
+        if any(label == telling_marker for _, label in recording.markers):
+            return [recording]
+    return []
+
+
+@app.command()
+def nights(
+    since: SinceOption = None,
+    until: UntilOption = None,
+    out: Out = REPORTS,
+    home: HomeOption = None,
+) -> None:
+    """Nights without error, with false calls and with missed calls; time unable to call."""
+    from nightbell.research.reports.nights import build
+
+    data = _data(home, since, until)
+    _publish(lambda advance: build(data, _source(data.home), advance), out)
+
+
+@app.command()
+def circadian(
+    since: SinceOption = None,
+    until: UntilOption = None,
+    out: Out = REPORTS,
+    home: HomeOption = None,
+) -> None:
+    """Band power by day and by night, and whether it is fading."""
+    from nightbell.research.reports.circadian import build
+
+    data = _data(home, since, until)
+    _publish(lambda advance: build(data, _source(data.home), advance), out)
+
+
+@app.command("day-at-night")
+def day_at_night(
+    files: Files = None,
+    policy: Annotated[str, typer.Option(help="Whose click and escape settings.")] = "day",
+    since: SinceOption = None,
+    until: UntilOption = None,
+    night: NightOption = None,
+    out: Out = REPORTS,
+    home: HomeOption = None,
+) -> None:
+    """The day decoders, replayed on files or on recorded nights (by default the last 17)."""
+    from nightbell.research.reports.day_at_night import Night, build, recorded_nights
+    from nightbell.store.config import load_config
+
+    if files and (since or until or night):
+        raise InputError("Give either files or a period.")
+    config = load_config(place := home_or_defaults(home) if files else existing_home(home))
+    try:
+        name = config.policy_named(policy)
+    except ValueError as error:
+        raise InputError(f"--policy: {error}") from None
+    found = [
+        Night(Path(each.name).name, [(each, -each.runs[0][1] / each.stream.rate_hz)])
+        for each in open_files(files or [], None)
+    ] or list(recorded_nights(_data(home, since, until, night)))[::-1]
+    _publish(lambda go: build(found, not files, config, name, _source(place, files), go), out)
+
+
+@app.command()
+def call(
+    call_id: Annotated[str | None, typer.Argument(help="Default: the person's last call.")] = None,
+    night: NightOption = None,
+    out: Out = REPORTS,
+    home: HomeOption = None,
+) -> None:
+    """The signal, events and evidence around one call."""
+    from nightbell.research.reports.call import build
+
+    data = _data(home, None, None, night)
+    _publish(lambda advance: build(data, call_id, _source(data.home), advance), out)
+
+
+@app.command("yes-no")
+def yes_no(
+    files: Files = None, marker: MarkerOption = None, out: Out = REPORTS, home: HomeOption = None
+) -> None:
+    """Accuracy, electrodes, evoked responses and ICA, from instructed blocks."""
+    from nightbell.research.reports.yes_no import build
+    from nightbell.store.config import load_config
+
+    config = load_config(place := home_or_defaults(home))
+    found = _calibration_recordings(place, files, marker, "block/yes")
+    how = config.policies["yes-no"].yes_no.long_epochs, config.settings.signal.trigger_channel
+    _publish(lambda advance: build(found, *how, _source(place, files), advance), out)
+
+
+@app.command()
+def idle(
+    files: Files = None, marker: MarkerOption = None, out: Out = REPORTS, home: HomeOption = None
+) -> None:
+    """TP, FP, the cost function, PPV and NPV of the idle switch, against T."""
+    from nightbell.research.reports.idle import build
+
+    found = _calibration_recordings(place := home_or_defaults(home), files, marker, "idle")
+    _publish(lambda advance: build(found, _source(place, files), advance), out)

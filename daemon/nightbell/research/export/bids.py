@@ -1,0 +1,93 @@
+"""A BIDS data set: one subject, a session a day, a task for each track and a run for each file."""
+
+import csv
+import json
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+from nightbell import __version__
+from nightbell.research.data import Data
+from nightbell.research.stretches import Note, Stretch
+from nightbell.signals.recording import LARGEST_BLOCK_VALUES
+from nightbell.store.recorder import UNITS, brainvision_header, brainvision_markers
+from nightbell.text import csv_cell, printable
+
+README = """Recordings of a Nightbell bedside brain-computer interface. Times are UTC.
+
+task-raw is the amplifier's signal, task-features the 5 Hz control signal that the decoders saw, and
+task-calibration the signal of live calibrations. Gaps hold NaN and are marked BAD_gap. Band power,
+spike counts and features are MISC channels. sourcedata/ has the event log, and for each run the
+policy and calibrations that were in force. Check the files with `sha256sum -c SHA256SUMS`.
+"""
+
+
+def _add_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    is_new = not path.exists()
+    with path.open("a", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerows([header] * is_new)
+        writer.writerows(rows)
+
+
+class Bids:
+    def __init__(self, root: Path, data: Data) -> None:
+        self.extras = root / "sourcedata"
+        self._root = root
+        self._runs: Counter[str] = Counter()
+        description = {
+            "Name": "Nightbell recordings" + " (simulated)" * data.home.is_simulated,
+            "BIDSVersion": "1.10.0",
+            "DatasetType": "raw",
+            "GeneratedBy": [{"Name": "Nightbell", "Version": __version__}],
+        }
+        (root / "dataset_description.json").write_text(json.dumps(description, indent=1))
+        (root / "README").write_text(README)
+        (root / ".bidsignore").write_text("SHA256SUMS\n")
+        _add_rows(root / "participants.tsv", ["participant_id"], [["sub-01"]])
+
+    def add(self, track: str, stretch: Stretch, notes: list[Note]) -> str:
+        stream, start = stretch.stream, datetime.fromtimestamp(stretch.start_unix_s, UTC)
+        session = f"ses-{start:%Y%m%d}"
+        self._runs[task := f"sub-01_{session}_task-{track}"] += 1
+        name, folder = f"{task}_run-{self._runs[task]:02}", self._root / "sub-01" / session / "eeg"
+        folder.mkdir(parents=True, exist_ok=True)
+        signal = f"{name}_eeg"
+        (folder / f"{signal}.vhdr").write_text(brainvision_header(signal, stream), "utf-8")
+        (folder / f"{signal}.vmrk").write_text(brainvision_markers(signal, start), "utf-8")
+        rows = LARGEST_BLOCK_VALUES // len(stream.channels)
+        with (folder / f"{signal}.eeg").open("wb") as file:
+            for first in range(0, stretch.sample_count, rows):
+                file.write(stretch.read(first, first + rows).astype("<f4").tobytes())
+
+        kind = "EEG" if stream.kind == "voltage" else "MISC"
+        sidecar = {
+            "TaskName": track,
+            "SamplingFrequency": stream.rate_hz,
+            "PowerLineFrequency": (stretch.context and stretch.context.signal.mains_hz) or "n/a",
+            "EEGReference": "n/a",
+            "SoftwareFilters": "n/a",
+            "RecordingType": "continuous",
+            "RecordingDuration": stretch.duration_s,
+            "EEGChannelCount": len(stream.channels) * (kind == "EEG"),
+            "MISCChannelCount": len(stream.channels) * (kind == "MISC"),
+        }
+        (folder / f"{signal}.json").write_text(json.dumps(sidecar, indent=1))
+        _add_rows(
+            folder / f"{name}_channels.tsv",
+            ["name", "type", "units"],
+            ([printable(each), kind, UNITS.get(stream.kind, "n/a")] for each in stream.channels),
+        )
+        if notes:
+            _add_rows(
+                folder / f"{name}_events.tsv",
+                ["onset", "duration", "trial_type"],
+                ([round(at, 6), round(for_s, 6), csv_cell(text)] for at, for_s, text in notes),
+            )
+        _add_rows(
+            folder.parent / f"sub-01_{session}_scans.tsv",
+            ["filename", "acq_time"],
+            [[f"eeg/{signal}.vhdr", f"{start:%Y-%m-%dT%H:%M:%S.%fZ}"]],
+        )
+        return name

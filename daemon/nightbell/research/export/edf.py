@@ -1,0 +1,55 @@
+"""EDF+: a file for each recording, with its events as annotations."""
+
+from datetime import UTC, datetime
+from fractions import Fraction
+from math import floor, log10
+from pathlib import Path
+
+import edfio
+import numpy as np
+
+from nightbell.research.data import Data
+from nightbell.research.stretches import GAP_LABEL, Note, Stretch
+from nightbell.signals.block import Array
+from nightbell.text import printable
+
+_UNITS = {"voltage": {-3: "nV", 0: "uV", 3: "mV", 6: "V"}, "counts": {0: "count"}}
+
+
+def _signal(values: Array, name: str, kind: str, rate_hz: float) -> edfio.EdfSignal:
+    """A range has eight characters in the header, so very large or small values change unit."""
+    values = np.nan_to_num(values.astype(float), nan=0, posinf=0, neginf=0)
+    peak = float(np.abs(values).max())
+    exponent = 0 if not peak or 0.1 <= peak < 1e6 else 3 * floor(log10(peak) / 3)
+    unit = _UNITS.get(kind, {0: ""}).get(exponent, f"1e{exponent}" + "uV" * (kind == "voltage"))
+    label = printable(name).encode("ascii", "replace").decode()[:16]
+    return edfio.EdfSignal(values / 10.0**exponent, rate_hz, label=label, physical_dimension=unit)
+
+
+class EdfFolder:
+    def __init__(self, root: Path, _: Data) -> None:
+        self.extras = root
+        self._count = 0
+
+    def add(self, track: str, stretch: Stretch, notes: list[Note]) -> str:
+        stream, start = stretch.stream, datetime.fromtimestamp(stretch.start_unix_s, UTC)
+        self._count += 1
+        name = f"{self._count:04}_{start:%Y%m%dT%H%M%SZ}_{track}"
+        # EDF holds whole records, of whole seconds here, and has no NaN.
+        rate = Fraction(stream.rate_hz).limit_denominator(100)
+        padding = -stretch.sample_count % rate.numerator
+        samples = np.pad(stretch.read(), ((0, padding), (0, 0)))
+        notes = notes + [Note(stretch.duration_s, padding / float(rate), GAP_LABEL)] * bool(padding)
+        edfio.Edf(
+            [
+                _signal(values, channel, stream.kind, float(rate))
+                for channel, values in zip(stream.channels, samples.T, strict=True)
+            ],
+            recording=edfio.Recording(startdate=start.date(), equipment_code="Nightbell"),
+            starttime=start.time(),
+            data_record_duration=rate.denominator,
+            annotations=[
+                edfio.EdfAnnotation(at, for_s or None, printable(text)) for at, for_s, text in notes
+            ],
+        ).write(self.extras / f"{name}.edf")
+        return name
