@@ -59,6 +59,7 @@ for command in (
     ask.ask,
     site.install,
     site.doctor,
+    site.keys,
     replay.replay,
     logs.logs,
     export.export,

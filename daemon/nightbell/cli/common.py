@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from nightbell.store.home import Home
 
 HOME_VARIABLE = "NIGHTBELL_HOME"
+SLOWEST_VOLTAGE_HZ = 40
 
 HomeOption = Annotated[
     Path | None,
@@ -90,17 +91,26 @@ def positive(value: float | None) -> float | None:
     return value
 
 
-def open_files(paths: list[Path], markers: list[str] | None) -> list["Recording"]:
-    from nightbell.sources.files import open_recording
-
+def marker_renames(pairs: list[str] | None) -> dict[str, str]:
     renames = {}
-    for pair in markers or []:
+    for pair in pairs or []:
         old, _, new = pair.rpartition("=")
         if not (old and new):
             raise InputError(f"--marker {pair}: write it as OLD=NEW, as in T1=move.")
-        renames[old] = new.strip().lower()
-    recordings = [open_recording(path, renames) for path in paths]
+        renames[old.strip().lower()] = new.strip().lower()
+    return renames
+
+
+def open_files(paths: list[Path], markers: list[str] | None) -> list["Recording"]:
+    from nightbell.sources.files import open_recording
+
+    recordings = [open_recording(path, marker_renames(markers)) for path in paths]
     for recording in recordings:
         for notice in recording.notices:
             note(f"{recording.name}: {notice}")
+        if recording.stream.kind == "voltage" and recording.stream.rate_hz <= SLOWEST_VOLTAGE_HZ:
+            raise InputError(
+                f"{recording.name}: {recording.stream.rate_hz:g} Hz is too slow for the bands. The "
+                "low band needs a rate over 60 Hz. Name band power's columns lfb and hfb."
+            )
     return recordings

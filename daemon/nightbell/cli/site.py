@@ -44,6 +44,15 @@ def doctor(home: HomeOption = None) -> None:
     raise typer.Exit(1 if problems else 0)
 
 
+def keys(home: HomeOption = None) -> None:
+    """Make CURVE keys, for an amplifier on another machine."""
+    from nightbell.store.keys import create_keys
+
+    print(f"Wrote {create_keys(existing_home(home))}.")
+    print("Move source.key_secret, and copy daemon.key, to keys/ in the other machine's home.")
+    print("Then set curve = true under [amplifier] on both.")
+
+
 def after_stop(home: HomeOption = None) -> None:
     """For the unit's ExecStopPost=: release the relay, and ring if a carer must be told."""
     from nightbell.service import after_stop as service

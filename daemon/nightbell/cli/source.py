@@ -1,8 +1,10 @@
 """`nightbell source`: publishing an amplifier."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,6 +17,7 @@ from nightbell.cli.common import (
     group,
     home_at,
     home_or_defaults,
+    marker_renames,
     note,
     open_files,
     positive,
@@ -23,6 +26,8 @@ from nightbell.errors import InputError
 
 if TYPE_CHECKING:
     from nightbell.signals.block import Block
+    from nightbell.sources.amplifiers import Link
+    from nightbell.sources.publisher import Publisher
 
 app = group("Publish an amplifier on the home's endpoint.")
 Speed = Annotated[float, typer.Option(callback=positive, help="Times faster than real time.")]
@@ -39,16 +44,106 @@ class Word(StrEnum):
     NO = "no"
 
 
-def _play(home: Path | None, blocks: Iterable["Block"], speed: float) -> None:
+def _publisher(home: Path | None) -> "Publisher":
     from nightbell.sources.publisher import Publisher
     from nightbell.store.config import usable_settings
+    from nightbell.store.keys import load_keys
 
-    endpoint = usable_settings(home_or_defaults(home)).amplifier.endpoint
-    with Publisher(endpoint) as publisher:
-        note(f"Publishing on {endpoint}.")
+    settings = usable_settings(place := home_or_defaults(home)).amplifier
+    publisher = Publisher(settings.endpoint, load_keys(place, "source") if settings.curve else None)
+    note(f"Publishing on {settings.endpoint}.")
+    return publisher
+
+
+def _play(home: Path | None, blocks: Iterable["Block"], speed: float) -> None:
+    with _publisher(home) as publisher:
         if not publisher.wait_for_subscriber(WAIT_FOR_DAEMON_S):
             note("No daemon is listening yet. Playing all the same.")
         publisher.play(blocks, speed)
+
+
+def _bridge(home: Path | None, connect: Callable[[], "Link"], markers: list[str] | None) -> None:
+    from nightbell.sources.amplifiers import bridged
+
+    blocks = bridged(connect, marker_renames(markers), note)
+    with _publisher(home) as publisher:
+        publisher.wait_for_subscriber(1)
+        for block in blocks:
+            publisher.send(block)
+
+
+@contextmanager
+def _needing_extra(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        cure = f"In Nightbell's source folder, run: {sys.executable} -m pip install '.[{name}]'"
+        raise InputError(f"{error.name} is not installed. {cure}") from None
+
+
+@app.command()
+def brainflow(
+    board: Annotated[str, typer.Option(help="A name or an id: cyton, ganglion, synthetic, ...")],
+    serial_port: str | None = None,
+    file: Annotated[str | None, typer.Option(help="For the playback board.")] = None,
+    master_board: Annotated[str | None, typer.Option(help="The board that made it.")] = None,
+    option: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Another BrainFlow input parameter. May repeat."),
+    ] = None,
+    channels: Annotated[str, typer.Option(help="The inputs' names, as in C3,C4,...")] = "",
+    marker: MarkerOption = None,
+    home: HomeOption = None,
+) -> None:
+    """OpenBCI and many other boards.
+
+    Example: nightbell source brainflow --board cyton --serial-port /dev/ttyUSB1
+    """
+    with _needing_extra("brainflow"):
+        from nightbell.sources.amplifiers.brainflow_board import BrainFlowLink
+
+    given = {"serial_port": serial_port, "file": file, "master_board": master_board}
+    options = {key: value for key, value in given.items() if value}
+    options |= dict(pair.partition("=")[::2] for pair in option or [])
+    names = [name.strip() for name in channels.split(",") if name.strip()]
+    _bridge(home, partial(BrainFlowLink, board, options, names), marker)
+
+
+@app.command()
+def lsl(
+    name: Annotated[str | None, typer.Option(help="The stream's name.")] = None,
+    kind: Annotated[str, typer.Option("--type", help="Without a name: its type.")] = "EEG",
+    markers_from: Annotated[
+        list[str] | None, typer.Option(help="A marker stream. Default: all of type Markers.")
+    ] = None,
+    marker: MarkerOption = None,
+    home: HomeOption = None,
+) -> None:
+    """A Lab Streaming Layer stream, with markers.
+
+    Example: nightbell source lsl --name actiCHamp --marker 1=move --marker 2=rest
+    """
+    with _needing_extra("lsl"):
+        from nightbell.sources.amplifiers.lsl import LslLink
+
+    _bridge(home, partial(LslLink, name, kind, markers_from or []), marker)
+
+
+@app.command()
+def openephys(
+    host: str = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65_534, help="The plugin's data port.")] = 5556,
+    stream: Annotated[str | None, typer.Option(help="Default: the first that is heard.")] = None,
+    marker: MarkerOption = None,
+    home: HomeOption = None,
+) -> None:
+    """The Open Ephys GUI, through its ZMQ Interface plugin.
+
+    Example: nightbell source openephys --marker ttl/1/on=move --marker ttl/1/off=rest
+    """
+    from nightbell.sources.amplifiers.open_ephys import OpenEphysLink
+
+    _bridge(home, partial(OpenEphysLink, host, port, stream), marker)
 
 
 @app.command()
@@ -58,7 +153,10 @@ def file(
     marker: MarkerOption = None,
     home: HomeOption = None,
 ) -> None:
-    """Play a recording once."""
+    """Play a recording once.
+
+    Example: nightbell source file night.edf --speed 20
+    """
     from nightbell.sources.publisher import BLOCK_S
 
     (recording,) = open_files([path], marker)
@@ -127,7 +225,6 @@ def listener(
 ) -> None:
     """A simulated yes/no listener on 32 channels. They hear the .wav file named by sound.output."""
     from nightbell.service.companion import instructed
-    from nightbell.sources.publisher import Publisher
     from nightbell.sources.sim.listener import RATE_HZ, Listener, listen
     from nightbell.store.config import usable_settings
 
@@ -135,7 +232,7 @@ def listener(
     if not settings.sound.output.endswith(".wav"):
         raise InputError(f'{place.settings}: set output = "/some/file.wav" under [sound] first.')
     person = Listener(seed, clarity, trigger)
-    with Publisher(settings.amplifier.endpoint) as publisher:
+    with _publisher(home) as publisher:
         for block in instructed(
             person, listen(person, Path(settings.sound.output), drift_ppm), place, means
         ):

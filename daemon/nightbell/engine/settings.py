@@ -30,6 +30,8 @@ class AmplifierSettings(Model):
 
     endpoint: str = "tcp://127.0.0.1:5590"
     """The source binds a PUB socket here, and the daemon connects to it."""
+    curve: bool = False
+    """Encrypt the link, and accept only the other side's key. `nightbell keys` makes them."""
 
     @field_validator("endpoint")
     @classmethod

@@ -15,7 +15,7 @@ from nightbell.store.playback import read_segment, read_sidecar
 
 DAY_S = 86_400
 LOOK_BACK_S, LEAST_APART_S = 366 * DAY_S, 28 * DAY_S
-FADED_POWER, FADED_CLARITY = 0.7, 0.85
+FADED_POWER, FADED_CLARITY = 0.75, 0.85
 COMPARED = 5
 """The median of this many of the newest is held against that of as many from a year ago."""
 

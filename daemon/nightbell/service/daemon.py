@@ -68,11 +68,12 @@ class Daemon:
         self._context.linger = 0
         self._poller = zmq.Poller()
         self._poller.register(self.inbox.descriptor, zmq.POLLIN)
-        self._intake = Intake(self._context, self._poller)
+        self._intake = Intake(self._context, self._poller, home)
         self.control = Control(self._context, self._poller)
         self._recorded_with: Context | None = None
         self._decoding_with: tuple[object, ...] = ()
         self._stream_id = ""
+        self._settings_problem: str | None = None
         self._chores_s = -inf
         self._running = True
 
@@ -210,6 +211,7 @@ class Daemon:
         self.engine.set_fault("disk_unwritable", trouble)
         self.engine.set_fault("disk_low", self._archive.low_space)
         self.engine.set_fault("clock_implausible", self.clock.doubt(now.unix_s))
+        self._judge_settings()
         self._journal.write([], self.engine.state())
         self._files.submit(self._poll_files)
         # Only the main loop feeds the watchdog, so that it bites when the loop hangs.
@@ -245,12 +247,16 @@ class Daemon:
         if loaded.changed_files:
             self.engine.emit(events.SettingsLoaded(files=loaded.changed_files))
         self.engine.configure(loaded.config)
-        self.engine.set_fault("settings_broken", loaded.problem)
+        self._settings_problem = loaded.problem
         self._relay.settings = loaded.config.settings.relay
         self._archive.settings = loaded.config.settings.recording
         self._voice.speaker.settings = loaded.config.settings.sound
         self._prompter.follow(self.engine.schedule)
         self._intake.maintain(loaded.config.settings.amplifier)
+        self._judge_settings()
+
+    def _judge_settings(self) -> None:
+        self.engine.set_fault("settings_broken", self._settings_problem or self._intake.problem)
 
     def _stop(self) -> None:
         self._running = False

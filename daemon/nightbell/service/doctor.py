@@ -1,6 +1,7 @@
 """Checking a site, and saying how to mend what is wrong with it."""
 
 import os
+import re
 import shutil
 import stat
 import subprocess
@@ -55,11 +56,11 @@ def _permissions(home: Home) -> Iterator[Finding]:
         yield Finding("ok", "permissions", "Only the owner and the group can use the home.")
 
 
-def _amplifier(config: Config) -> Iterator[Finding]:
+def _amplifier(home: Home, config: Config) -> Iterator[Finding]:
     """Listens beside the daemon, and judges the signal as the daemon would."""
     settings = config.settings.amplifier
     engine, poller = Engine(config, Now(time.time(), 0), State()), zmq.Poller()
-    with zmq.Context() as context, closing(Intake(context, poller)) as intake:
+    with zmq.Context() as context, closing(Intake(context, poller, home)) as intake:
         context.linger = 0
         intake.maintain(settings)
         deadline_s = time.monotonic() + LISTEN_S
@@ -70,6 +71,11 @@ def _amplifier(config: Config) -> Iterator[Finding]:
                     engine.feed(wire.decode(message), 0)
                 except wire.WireError as error:
                     engine.reject_message(str(error))
+    if intake.problem:
+        yield Finding("problem", "amplifier", intake.problem)
+    if not (settings.curve or re.match(r"ipc:|tcp://(127\.|localhost:)", settings.endpoint)):
+        text = "The signal crosses the network in the clear, and anyone there could forge it."
+        yield Finding("warning", "amplifier", text, "Run `nightbell keys`; set amplifier.curve.")
     for name, detail in engine.faults.items():
         yield _fault_finding("amplifier", name, detail)
     if not engine.pipeline.features:
@@ -166,7 +172,7 @@ def examine(home: Home) -> Iterator[Finding]:
     except NoDaemonError:
         status = None
         yield Finding("problem", "daemon", "No daemon answers.", "sudo systemctl start nightbell")
-    yield from _amplifier(config)
+    yield from _amplifier(home, config)
     yield _port(config.settings.relay, status)
     yield from _fail_safes(config.settings.relay)
     yield _disk(home, config)

@@ -6,7 +6,10 @@ from itertools import count
 import zmq
 
 from nightbell.engine.settings import AmplifierSettings
+from nightbell.errors import InputError
 from nightbell.signals import wire
+from nightbell.store.home import Home
+from nightbell.store.keys import Keys, load_keys
 
 BATCH = 20
 """Messages taken in one go, so that a flood cannot keep the loop from its other duties."""
@@ -17,8 +20,13 @@ def has_message(socket: zmq.Socket[bytes]) -> bool:
 
 
 class Intake:
-    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], poller: zmq.Poller) -> None:
-        self._context, self._poller = context, poller
+    def __init__(
+        self, context: zmq.Context[zmq.Socket[bytes]], poller: zmq.Poller, home: Home
+    ) -> None:
+        self.problem: str | None = None
+        """Why it cannot even try to connect."""
+        self._context, self._poller, self._home = context, poller, home
+        self._keys: Keys | None = None
         self._settings: AmplifierSettings | None = None
         self._numbers = count()
         self._socket: zmq.Socket[bytes] | None = None
@@ -34,8 +42,17 @@ class Intake:
             if settings == self._settings and not dropped:
                 return
             self.close()
-        self._settings = settings
+        try:
+            if settings != self._settings:
+                self._keys = load_keys(self._home, "daemon") if settings.curve else None
+        except InputError as error:
+            self.problem, self._settings = str(error), None
+            return
+        self.problem, self._settings = None, settings
         self._socket = self._context.socket(zmq.SUB)
+        if self._keys:
+            self._socket.curve_publickey, self._socket.curve_secretkey = self._keys[:2]
+            self._socket.curve_serverkey = self._keys.peer
         self._socket.maxmsgsize = 8 * wire.MAX_PAYLOAD_BYTES
         self._socket.tcp_keepalive = 1  # A machine that lost its power never says goodbye.
         self._socket.tcp_keepalive_idle = self._socket.tcp_keepalive_intvl = 2
@@ -58,3 +75,4 @@ class Intake:
             self._socket.disable_monitor()  # First, or the context's other sockets freeze.
             self._monitor.close()
             self._socket.close()
+        self._socket = self._monitor = None

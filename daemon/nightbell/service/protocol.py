@@ -97,22 +97,20 @@ class Familiarise(Model):
 
 
 Request = (
-    Ask
-    | Familiarise
+    GetStatus
+    | SetMode
+    | Reload
+    | PlaceTestCall
+    | Acknowledge
+    | Silence
+    | Wake
+    | Calibrate
+    | CancelCalibration
     | UseCalibration
     | Edit
     | Undo
-    | (
-        Wake
-        | Calibrate
-        | CancelCalibration
-        | GetStatus
-        | SetMode
-        | Reload
-        | PlaceTestCall
-        | Acknowledge
-        | Silence
-    )
+    | Ask
+    | Familiarise
 )
 REQUESTS: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="command")])
 

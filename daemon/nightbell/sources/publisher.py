@@ -2,31 +2,46 @@
 
 import time
 from collections.abc import Iterable
-from typing import Self
+from typing import NamedTuple, Self
 
 import zmq
+from zmq.auth.thread import ThreadAuthenticator
 
 from nightbell.errors import InputError
 from nightbell.notify import Notifier
 from nightbell.signals import wire
 from nightbell.signals.block import Block
+from nightbell.store.keys import Keys
 
 BLOCK_S = 0.02
 """Wall time between two messages of a source that sets its own pace."""
 
 
+class _OnlyKey(NamedTuple):
+    key: bytes
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key == self.key
+
+
 class Publisher:
-    def __init__(self, endpoint: str) -> None:
+    def __init__(self, endpoint: str, keys: Keys | None = None) -> None:
         self._notifier = Notifier()
         self._context = zmq.Context()
         # To a subscriber this is a PUB socket, but it also tells us when one has joined.
         self._socket = self._context.socket(zmq.XPUB)
         self._socket.linger = 5000
         self._socket.sndhwm = 10_000
+        self._guard = ThreadAuthenticator(self._context) if keys else None
+        if keys and self._guard:
+            # Without a guard, CURVE lets in anyone who knows our public key.
+            self._guard.start()
+            self._guard.configure_curve_callback(credentials_provider=_OnlyKey(keys.peer))
+            self._socket.curve_server, self._socket.curve_secretkey = True, keys.secret
         try:
             self._socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
-            self._context.destroy(0)
+            self.__exit__()
             raise InputError(
                 f"Cannot publish on {endpoint}: {zmq.strerror(error.errno or 0)}. "
                 "Stop the other source, or change amplifier.endpoint in nightbell.toml."
@@ -39,15 +54,18 @@ class Publisher:
 
     def __exit__(self, *_: object) -> None:
         self._socket.close()
+        if self._guard:
+            self._guard.stop()
         self._context.term()
 
     def wait_for_subscriber(self, timeout_s: float) -> bool:
         """What is sent before the daemon has joined is lost."""
         return bool(self._socket.poll(round(timeout_s * 1000)))
 
-    def send(self, block: Block) -> None:
+    def send(self, block: Block | None) -> None:
+        """None only tells systemd that the source is alive."""
         self._notifier.send(watchdog=1)
-        if len(block.samples):
+        if block and len(block.samples):
             self._socket.send_multipart(wire.encode(block))
 
     def play(self, blocks: Iterable[Block], speed: float) -> None:

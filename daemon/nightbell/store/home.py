@@ -85,6 +85,10 @@ class Home:
         return self.root / "state"
 
     @property
+    def keys(self) -> Path:
+        return self.root / "keys"
+
+    @property
     def sockets(self) -> Path:
         return self.root / "run"
 

@@ -1,30 +1,47 @@
 """Opening a signal file, whatever wrote it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from nightbell.errors import InputError
 from nightbell.signals.block import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 from nightbell.signals.recording import Recording
+from nightbell.sources.files.bci2000 import read_bci2000
 from nightbell.sources.files.edf import read_edf
+from nightbell.sources.files.openbci import is_openbci, read_openbci
 from nightbell.sources.files.table import read_table
 from nightbell.sources.files.via_mne import read_with_mne
+from nightbell.sources.files.xdf import read_xdf
 from nightbell.store.playback import is_own, read_segment
+
+PLAUSIBLE_UV = (0.01, 50_000)
+"""The spread of a brain signal over a few seconds lies well inside this."""
+
+
+def _read_text(path: Path) -> Recording:
+    return read_openbci(path) if is_openbci(path) else read_table(path)
+
 
 _READERS: dict[str, Callable[[Path], Recording]] = {
     ".edf": read_edf,
     ".bdf": read_edf,
     ".vhdr": read_with_mne,
     ".fif": read_with_mne,
-    ".csv": read_table,
-    ".tsv": read_table,
-    ".txt": read_table,
+    ".dat": read_bci2000,
+    ".xdf": read_xdf,
+    ".csv": _read_text,
+    ".tsv": _read_text,
+    ".txt": _read_text,
 }
 
 
 def open_recording(path: Path, renames: Mapping[str, str] | None = None) -> Recording:
     """`renames` maps the file's own marker labels to ours, in any letter case."""
+    if path.suffix.lower() in (".eeg", ".vmrk") and path.with_suffix(".vhdr").exists():
+        path = path.with_suffix(".vhdr")
     try:
         if not path.stat().st_size:
             raise InputError(f"{path} is empty. Export the recording again.")
@@ -43,7 +60,23 @@ def open_recording(path: Path, renames: Mapping[str, str] | None = None) -> Reco
     names = {old.strip().lower(): new for old, new in (renames or {}).items()}
     labels = ((sample, label.strip().lower()[:200]) for sample, label in recording.markers)
     markers = [(sample, names.get(label, label)) for sample, label in labels if label]
-    return replace(recording, markers=sorted(markers, key=lambda marker: marker[0]))
+    markers.sort(key=lambda marker: marker[0])
+    return replace(recording, markers=markers, notices=[*recording.notices, *_doubts(recording)])
+
+
+def _doubts(recording: Recording) -> Iterator[str]:
+    if lost := sum(stop - start for start, stop in recording.gaps):
+        yield f"{lost / recording.stream.rate_hz:.4g} s are lost in {len(recording.gaps)} gap(s)."
+    if recording.stream.kind == "voltage":
+        middle = recording.row_count // 2
+        with np.errstate(all="ignore"):
+            spreads_uv = recording.read(middle, min(recording.row_count, middle + 1000)).std(axis=0)
+        spreads_uv = spreads_uv[spreads_uv > 0]
+        if len(spreads_uv) and not PLAUSIBLE_UV[0] < np.median(spreads_uv) < PLAUSIBLE_UV[1]:
+            yield (
+                f"Its unit is implausible: the signal varies by {np.median(spreads_uv):.2g} µV. It "
+                "is read as stated; a calibration made on another scale will not fit it."
+            )
 
 
 def _check(recording: Recording) -> None:

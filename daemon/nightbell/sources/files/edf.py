@@ -1,9 +1,12 @@
 """EDF, EDF+ and BDF, through edfio."""
 
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
+from math import ceil
 from pathlib import Path
+from typing import Any
 
 import edfio
 import numpy as np
@@ -12,6 +15,22 @@ from nightbell.errors import InputError
 from nightbell.signals.block import Array
 from nightbell.signals.recording import Recording
 from nightbell.sources.files.units import Channel, choose_channels
+
+
+def _is_status(signal: Any) -> bool:
+    return bool(signal.label.strip().lower() == "status")
+
+
+def _triggers(status: Any, duration_s: float) -> Iterator[tuple[float, str]]:
+    """BioSemi keeps its markers in a channel, whose upper bits tell of the device."""
+    before, rate_hz = 0, status.sampling_frequency
+    for start_s in range(0, ceil(duration_s), 60):
+        codes = (
+            status.get_digital_slice(start_s, min(start_s + 60, duration_s)).astype(int) & 0xFFFF
+        )
+        for row in np.flatnonzero(np.diff(codes, prepend=before)).tolist():
+            yield from [(start_s + row / rate_hz, f"status/{codes[row]}")] * bool(codes[row])
+        before = codes[-1]
 
 
 def read_edf(path: Path) -> Recording:
@@ -24,7 +43,12 @@ def read_edf(path: Path) -> Recording:
             edf = read_file(path, header_encoding="latin-1")
             signals, annotations = edf.signals, edf.annotations
             channels = [
-                Channel(s.label, s.physical_dimension, s.sampling_frequency) for s in signals
+                Channel(
+                    s.label,
+                    "codes" if _is_status(s) else s.physical_dimension,
+                    s.sampling_frequency,
+                )
+                for s in signals
             ]
             continuous = not (signals and edf.reserved.endswith("+D")) or edf.is_continuous
             scaled = all(s.physical_min != s.physical_max for s in signals)
@@ -47,6 +71,8 @@ def read_edf(path: Path) -> Recording:
         columns = [signal.get_data_slice(start / rate_hz, stop_s) for signal in chosen]
         return np.asarray(np.array(columns).T * choice.gains)
 
+    notes = [(note.onset, note.text) for note in annotations]
+    notes += [each for s in signals if _is_status(s) for each in _triggers(s, edf.duration)]
     start_unix_s = None
     with suppress(ValueError):  # An anonymised file has no date.
         start_unix_s = datetime.combine(edf.startdate, edf.starttime, UTC).timestamp()
@@ -55,7 +81,7 @@ def read_edf(path: Path) -> Recording:
         choice.stream,
         edf.num_data_records * chosen[0].samples_per_data_record,
         read,
-        [(max(0, round(note.onset * rate_hz)), note.text) for note in annotations],
+        [(max(0, round(onset_s * rate_hz)), label) for onset_s, label in notes],
         start_unix_s=start_unix_s,
         notices=[*choice.notices, *(str(warning.message) for warning in caught)],
     )

@@ -1,26 +1,25 @@
 """CSV and TSV: a header row, a time column, one column a channel, and perhaps a marker column."""
 
 import csv
-import os
 import re
-import tempfile
-import weakref
-from array import array
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
-from math import isnan
+from math import inf, isfinite
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from nightbell.errors import InputError
-from nightbell.signals.block import Array
+from nightbell.signals.block import Array, Marker
 from nightbell.signals.frame import FRAME_HZ
 from nightbell.signals.recording import Recording
 from nightbell.sources.files.cells import TimeReader, number
+from nightbell.sources.files.spool import Spool
 from nightbell.sources.files.units import Channel, choose_channels
+from nightbell.sources.numbering import runs_of
 from nightbell.text import open_text
 
 _TIME = re.compile(r"(t|time|times|timestamp|datetime|date.time|seconds|secs?)(?:[ _](m?s|sec))?")
@@ -28,6 +27,13 @@ _MARKER = re.compile(r"(marker|label|event|annotation)s?")
 _NOT_SIGNAL = re.compile(r"|index|sample|#|unnamed: \d+|date|notes?|comments?")
 _UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _HEADER_WITHIN_LINES = 50
+_PART_ROWS = 50_000
+
+
+class _Timing(NamedTuple):
+    rate_hz: float
+    runs: list[tuple[int, int]]
+    markers: list[Marker]
 
 
 class _Layout(NamedTuple):
@@ -83,21 +89,40 @@ def _rows(path: Path, lines: Iterator[str], layout: _Layout) -> Iterator[tuple[i
         yield line, row
 
 
-def _timing(path: Path, times_s: Array, lines: Array) -> tuple[float, Array]:
-    """The rate, and each row's sample number."""
-    steps_s = np.diff(times_s)
-    if len(back := np.flatnonzero(~((steps_s > 0) & (steps_s < 1e7)))):
-        raise InputError(
-            f"{path}, line {lines[back[0] + 1]}: the time does not advance from the row before. "
-            "Sort the rows, remove repeats, and keep fractions of a second."
-        )
+def _timing(path: Path, clock: Spool, labels: dict[int, str]) -> _Timing:
+    """`clock` holds each row's time and line. It is gone through twice, a part at a time."""
+
+    def parts() -> Iterator[tuple[int, Array, Array]]:
+        for start in range(0, clock.row_count - 1, _PART_ROWS):
+            times_s, lines = clock.read(start, min(clock.row_count, start + _PART_ROWS + 1)).T
+            yield start, np.diff(times_s), lines[1:]
+
+    usual_below_s = 1.75 * np.median(next(parts())[1])
+    count = total_s = 0
+    for _, steps_s, lines in parts():
+        if len(back := np.flatnonzero(~((steps_s > 1e-9) & (steps_s < 1e7)))):
+            raise InputError(
+                f"{path}, line {lines[back[0]]:.0f}: the time does not advance from the row "
+                "before. Sort the rows, remove repeats, and keep fractions of a second."
+            )
+        usual_s = steps_s[steps_s < usual_below_s]
+        count, total_s = count + len(usual_s), total_s + usual_s.sum()
     # Rounded times make steps uneven, so the rate comes from their mean.
-    usual = steps_s < 1.75 * np.median(steps_s)
-    rate_hz = 1 / steps_s[usual].mean()
+    rate_hz = float(count / total_s)
     near_whole = abs(rate_hz - round(rate_hz)) < 0.002 * rate_hz
-    rate_hz = round(rate_hz) if near_whole else round(rate_hz, 6)
-    samples = np.where(usual, 1, np.round(steps_s * rate_hz))
-    return float(rate_hz), np.r_[0, np.cumsum(samples)].astype(np.int64)
+    rate_hz = float(round(rate_hz)) if near_whole else round(rate_hz, 6)
+
+    runs, last = [(0, 0)], 0
+    for start, steps_s, _ in parts():
+        steps = np.where(steps_s < usual_below_s, 1, np.round(steps_s * rate_hz)).astype(np.int64)
+        numbers = last + np.r_[0, np.cumsum(steps)]
+        runs += [(start + row, number) for row, number in runs_of(numbers)[1:]]
+        last = int(numbers[-1])
+    markers = []
+    for row, label in labels.items():
+        first_row, first = runs[bisect_right(runs, (row, inf)) - 1]
+        markers.append((first + row - first_row, label))
+    return _Timing(rate_hz, runs, markers)
 
 
 def read_table(path: Path) -> Recording:
@@ -119,54 +144,39 @@ def _read(path: Path, file: TextIO) -> Recording:
     if layout.time is None and choice.stream.kind != "power":
         raise InputError(f"{path}, line {layout.line}: there is no time column. Add one.")
 
-    # Parsed samples wait on disk, so that a long file is checked whole but never held in memory.
-    descriptor, name = tempfile.mkstemp(prefix="nightbell-")
-    os.unlink(name)
-
-    def read(start: int, stop: int) -> Array:
-        row_bytes = 4 * len(columns)
-        data = os.pread(descriptor, (stop - start) * row_bytes, start * row_bytes)
-        return np.asarray(np.frombuffer(data, np.float32).reshape(-1, len(columns)) * choice.gains)
-
-    weakref.finalize(read, os.close, descriptor)
-    clock, times_s, lines, labels = TimeReader(), array("d"), array("I"), []
-    with open(descriptor, "wb", closefd=False) as spool:
-        for line, row in _rows(path, chain(opening[layout.line :], file), layout):
-            column = layout.time or 0
-            try:
-                times_s.append(
-                    len(lines) / FRAME_HZ if layout.time is None else clock.seconds(row[column])
-                )
-                if isnan(times_s[-1]):
-                    raise ValueError
-                values = array("f")
-                for column in columns:
-                    values.append(number(row[column]))
-            except ValueError:
-                raise InputError(
-                    f"{path}, line {line}, column '{layout.names[column]}': "
-                    f"{row[column][:40]!r} is not a number or a time. Mend or remove that row."
-                ) from None
-            spool.write(values)
-            if layout.marker is not None and row[layout.marker].strip():
-                labels.append((len(lines), row[layout.marker]))
-            lines.append(line)
-    if len(lines) < 2:
-        raise InputError(f"{path} holds no signal: it needs rows of samples below its header.")
-
     heading = (
         "" if layout.time is None else f"{layout.names[layout.time]} {layout.units[layout.time]}"
     )
     per_second = 1000 if re.search(r"[ _]ms\b", heading.lower()) else 1
-    rate_hz, samples = _timing(path, np.frombuffer(times_s) / per_second, np.frombuffer(lines, "I"))
-    starts = [0, *(np.flatnonzero(np.diff(samples) > 1) + 1).tolist()]
+    reader, clock, samples, labels = TimeReader(), Spool(2, "f8"), Spool(len(columns)), {}
+    for line, row in _rows(path, chain(opening[layout.line :], file), layout):
+        column, values = layout.time or 0, []
+        try:
+            t_s = clock.row_count / FRAME_HZ if layout.time is None else reader.seconds(row[column])
+            if not isfinite(t_s):
+                raise ValueError
+            for column in columns:
+                values.append(number(row[column]))
+        except (ValueError, OverflowError):
+            raise InputError(
+                f"{path}, line {line}, column '{layout.names[column]}': "
+                f"{row[column][:40]!r} is not a number or a time. Mend or remove that row."
+            ) from None
+        if layout.marker is not None and row[layout.marker].strip():
+            labels[clock.row_count] = row[layout.marker]
+        clock.add((t_s / per_second, line))
+        samples.add(values)
+    if clock.row_count < 2:
+        raise InputError(f"{path} holds no signal: it needs rows of samples below its header.")
+
+    timing = _timing(path, clock, labels)
     return Recording(
         str(path),
-        replace(choice.stream, rate_hz=rate_hz),
-        len(lines),
-        read,
-        [(int(samples[row]), label) for row, label in labels],
-        [(row, int(samples[row])) for row in starts],
-        clock.start_unix_s,
+        replace(choice.stream, rate_hz=timing.rate_hz),
+        samples.row_count,
+        lambda start, stop: samples.read(start, stop) * choice.gains,
+        timing.markers,
+        timing.runs,
+        reader.start_unix_s,
         [notice.replace(" at 0 Hz", "") for notice in choice.notices],
     )

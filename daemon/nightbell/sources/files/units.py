@@ -7,7 +7,8 @@ from nightbell.errors import InputError
 from nightbell.signals.block import Kind, Stream
 from nightbell.signals.channels import plain_name
 
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "muv": 1.0, "microvolts": 1.0, "nv": 1e-3}
+_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "muv": 1.0, "nv": 1e-3}
+_MICROVOLTS |= {"volt": 1e6, "millivolt": 1e3, "microvolt": 1.0}
 
 
 class Channel(NamedTuple):
@@ -24,10 +25,10 @@ class Choice(NamedTuple):
 
 
 def _classify(channel: Channel) -> tuple[Kind, float] | None:
-    unit = channel.unit.strip().lower().replace("µ", "u").replace("μ", "u")
+    unit = channel.unit.strip().lower().replace("µ", "u").replace("μ", "u").removesuffix("s")
     if plain_name(channel.name) in ("lfb", "hfb"):
         return "power", 1.0
-    if unit in ("count", "counts"):
+    if unit == "count":
         return "counts", 1.0
     return ("voltage", _MICROVOLTS[unit]) if unit in _MICROVOLTS else None
 
@@ -61,3 +62,13 @@ def choose_channels(file: object, channels: Sequence[Channel]) -> Choice:
     if others := [each.name for index, each in enumerate(channels) if index not in gains]:
         notices.append(f"Left out, as not {kind} at {rate_hz:g} Hz: {', '.join(others)}.")
     return Choice(Stream(kind, rate_hz, tuple(names)), list(gains), list(gains.values()), notices)
+
+
+def described_channels(
+    described: Sequence[tuple[str | None, str | None]], count: int, rate_hz: float
+) -> list[Channel]:
+    """From labels and units that may be missing, in part or altogether."""
+    pairs = described if len(described) == count else [(None, None)] * count
+    return [
+        Channel(name or f"E{n}", unit or "", rate_hz) for n, (name, unit) in enumerate(pairs, 1)
+    ]

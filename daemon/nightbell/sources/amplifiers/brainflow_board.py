@@ -1,0 +1,86 @@
+"""OpenBCI and many other boards, through BrainFlow."""
+
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+from brainflow import BoardIds, BoardShim, BrainFlowError, BrainFlowInputParams
+
+from nightbell.errors import InputError
+from nightbell.model import nearest
+from nightbell.signals.block import Block, Stream
+from nightbell.sources.amplifiers import LinkError
+from nightbell.sources.numbering import ByCounter, blocks_of
+from nightbell.sources.publisher import BLOCK_S
+
+PLAYED_OUT_S = 2
+
+
+def board_id(name: str) -> int:
+    known = {each.name.lower().removesuffix("_board").replace("_", "-"): each for each in BoardIds}
+    known |= {str(int(each)): each for each in BoardIds} | {"playback": known["playback-file"]}
+    if (plain := name.lower().replace("_", "-").removesuffix("-board")) not in known:
+        raise InputError(
+            f"There is no board '{name}'; the nearest is '{nearest(plain, [*known])}'."
+        )
+    return int(known[plain])
+
+
+class BrainFlowLink:
+    def __init__(self, board: str, options: Mapping[str, str], names: list[str]) -> None:
+        """`options` are BrainFlow's own input parameters."""
+        BoardShim.disable_board_logger()
+        number, parameters = board_id(board), BrainFlowInputParams()
+        for key, text in options.items():
+            try:
+                kind = board_id if key == "master_board" else type(vars(parameters)[key])
+                setattr(parameters, key, kind(text))
+            except (KeyError, ValueError):
+                raise InputError(
+                    f"{key}={text}: BrainFlow takes {', '.join(vars(parameters))}."
+                ) from None
+        try:
+            self._board = BoardShim(number, parameters)
+            self._rows = BoardShim.get_board_descr(self._board.get_board_id())
+            count = len(self._rows["eeg_channels"])
+        except (BrainFlowError, KeyError) as error:
+            raise InputError(
+                f"Board {board} gives no EEG, or needs --master-board: {error}"
+            ) from None
+        if names and len(names) != count:
+            raise InputError(f"--channels: give {count} names, one for each of the board's inputs.")
+        own = self._rows.get("eeg_names", "").split(",")
+        names = names or (own if len(own) == count else [f"E{n + 1}" for n in range(count)])
+        self._stream = Stream("voltage", float(self._rows["sampling_rate"]), tuple(names))
+        self._counter = ByCounter(self._stream.rate_hz)
+        self._plays_file, self._heard_s = number == BoardIds.PLAYBACK_FILE_BOARD, np.inf
+        try:
+            self._board.prepare_session()
+            self._board.start_stream()
+        except BrainFlowError as error:
+            self.close()
+            raise LinkError(str(error)) from None
+
+    def poll(self) -> list[Block] | None:
+        time.sleep(BLOCK_S)
+        try:
+            # This drains the buffer. get_current_board_data would repeat old samples for ever.
+            table = self._board.get_board_data()
+        except BrainFlowError as error:
+            raise LinkError(str(error)) from None
+        if not table.size:
+            # Connecting to a file again would play its old samples as new.
+            return (
+                None if self._plays_file and time.monotonic() - self._heard_s > PLAYED_OUT_S else []
+            )
+        self._heard_s, rows = time.monotonic(), self._rows
+        counters = np.nan_to_num(table[rows.get("package_num_channel", 0)]).astype(int).tolist()
+        numbers = np.array([*map(self._counter.number, counters, table[rows["timestamp_channel"]])])
+        codes = table[rows["marker_channel"]]
+        markers = [(int(numbers[n]), f"{codes[n]:g}") for n in np.flatnonzero(codes)]
+        return list(blocks_of(self._stream, numbers, table[rows["eeg_channels"]].T, markers))
+
+    def close(self) -> None:
+        with suppress(BrainFlowError):
+            self._board.release_session()

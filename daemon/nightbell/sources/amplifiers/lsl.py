@@ -1,0 +1,99 @@
+"""A Lab Streaming Layer stream, with its marker streams."""
+
+import time
+from contextlib import suppress
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pylsl
+
+from nightbell.errors import InputError
+from nightbell.signals.block import Block
+from nightbell.sources.amplifiers import LinkError
+from nightbell.sources.files.units import choose_channels, described_channels
+from nightbell.sources.numbering import ByStamps, blocks_of
+from nightbell.sources.publisher import BLOCK_S
+
+WAIT_S = 2
+_LSL_ERRORS = (pylsl.util.LostError, pylsl.util.TimeoutError, pylsl.util.InternalError)
+
+
+class LslLink:
+    def __init__(self, name: str | None, kind: str, marker_names: list[str]) -> None:
+        """Without `marker_names`, every stream of type Markers is taken."""
+        found = [
+            each
+            for each in pylsl.resolve_streams(1)
+            if (each.name() == name if name else each.type().lower() == kind.lower())
+        ]
+        if len({each.uid() for each in found}) != 1:
+            # Guessing could decode the person in the next bed.
+            names = ", ".join(sorted(each.name() for each in found))
+            raise LinkError(
+                f"choose one of {names} with --name" if found else f"no stream {name or kind}"
+            )
+        rate_hz = found[0].nominal_srate()
+        if not rate_hz or found[0].channel_format() == pylsl.cf_string:
+            raise InputError(
+                f"Stream {found[0].name()} is no regularly sampled signal. Name another."
+            )
+        self._inlet = pylsl.StreamInlet(found[0], max_buflen=10, recover=False)
+        try:
+            header = ElementTree.fromstring(self._inlet.info(WAIT_S).as_xml())
+            self._offset_s = self._inlet.time_correction(WAIT_S)
+        except _LSL_ERRORS as error:
+            raise LinkError(str(error)) from None
+        described = [
+            (each.findtext("label"), each.findtext("unit"))
+            for each in header.findall("desc/channels/channel")
+        ]
+        channels = described_channels(described, found[0].channel_count(), rate_hz)
+        self._choice = choose_channels(f"Stream {found[0].name()}", channels)
+        self._numbering = ByStamps(rate_hz)
+        self._marker_names, self._resolver = marker_names, pylsl.ContinuousResolver()
+        self._marker_inlets: dict[str, Any] = {}
+        self._waiting: list[tuple[float, str]] = []
+
+    def poll(self) -> list[Block]:
+        time.sleep(BLOCK_S)
+        try:
+            samples, stamps_s = self._inlet.pull_chunk(0, 4096)
+            self._offset_s = self._inlet.time_correction(WAIT_S)
+        except _LSL_ERRORS as error:
+            raise LinkError(str(error)) from None
+        self._pull_markers()
+        if not len(stamps_s):
+            return []
+        numbers, choice = self._numbering.numbers(np.array(stamps_s)), self._choice
+        now_s = stamps_s[-1] + self._offset_s
+        markers = [
+            (int(numbers[-1]) + round((at_s - now_s) * choice.stream.rate_hz), label)
+            for at_s, label in sorted(self._waiting)
+            if at_s <= now_s
+        ]
+        self._waiting = [each for each in self._waiting if now_s < each[0] < now_s + 60]
+        values = np.array(samples)[:, choice.indices] * choice.gains
+        return list(blocks_of(choice.stream, numbers, values, markers))
+
+    def _pull_markers(self) -> None:
+        """Marker streams may come and go, and must never hold up the signal."""
+        for each in self._resolver.results():
+            names = self._marker_names
+            wanted = each.name() in names if names else each.type().lower() == "markers"
+            if wanted and each.uid() not in self._marker_inlets:
+                self._marker_inlets[each.uid()] = pylsl.StreamInlet(each, recover=False)
+        for uid, inlet in list(self._marker_inlets.items()):
+            try:
+                with suppress(pylsl.util.TimeoutError):  # Its clock is not known yet.
+                    inlet.open_stream(0)
+                    offset_s = inlet.time_correction(0)
+                    for (value, *_), at_s in zip(*inlet.pull_chunk(0), strict=True):
+                        label = value if isinstance(value, str) else f"{value:g}"
+                        self._waiting.append((at_s + offset_s, label))
+            except (*_LSL_ERRORS, UnicodeDecodeError):
+                del self._marker_inlets[uid]
+
+    def close(self) -> None:
+        for inlet in (self._inlet, *self._marker_inlets.values()):
+            inlet.close_stream()

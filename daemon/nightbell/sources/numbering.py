@@ -1,0 +1,80 @@
+"""Giving samples their true numbers, so that what was lost shows as a gap."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from nightbell.signals.block import Array, Block, Marker, Stream
+
+COUNTER_WRAP = 256
+TRUSTED_AFTER = 20
+"""Equal steps in a row before a board's counter is believed. Some boards count otherwise."""
+ARRIVAL_JITTER_S, LOST_AFTER_S = 0.1, 1.0
+JITTER_MEMORY_S = 30
+
+
+class ByCounter:
+    """For a packet counter that wraps, beside time stamps that are only taken on arrival."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._number, self._step, self._equal_steps = -1, 0, 0
+        self._last: tuple[int, float] | None = None
+
+    def number(self, counter: int, stamp_s: float) -> int:
+        self._number += 1
+        if self._last:
+            step, elapsed_s = (counter - self._last[0]) % COUNTER_WRAP, stamp_s - self._last[1]
+            by_clock = round(elapsed_s * self._rate_hz) - 1 if elapsed_s > LOST_AFTER_S else 0
+            if self._equal_steps < TRUSTED_AFTER:
+                self._equal_steps = self._equal_steps + 1 if step == self._step > 0 else 0
+                self._step = step
+                self._number += by_clock
+            else:
+                cycle = COUNTER_WRAP // self._step
+                lost = (step // self._step - 1) % cycle
+                lost += cycle * max(0, round((by_clock - lost) / cycle))
+                # A counter that wraps sooner would otherwise lose samples in no time at all.
+                if by_clock or lost / self._rate_hz < elapsed_s + ARRIVAL_JITTER_S:
+                    self._number += lost
+        self._last = counter, stamp_s
+        return self._number
+
+
+class ByStamps:
+    """For a time stamp on each sample. A step counts as a loss when jitter cannot explain it."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._number, self._jitter_s = -1, ARRIVAL_JITTER_S / 3
+        self._last_s: float | None = None
+
+    def numbers(self, stamps_s: Array) -> Array:
+        before_s = stamps_s[0] - 1 / self._rate_hz if self._last_s is None else self._last_s
+        late_s = np.diff(stamps_s, prepend=before_s) - 1 / self._rate_hz
+        # Only jitter makes a sample early, so that is its measure.
+        self._jitter_s = max(self._jitter_s, min(-late_s.min(), LOST_AFTER_S / 3))
+        is_loss = late_s > max(3 * self._jitter_s, 0.6 / self._rate_hz, 0.002)
+        steps = 1 + np.where(is_loss, np.round(late_s * self._rate_hz), 0).astype(np.int64)
+        numbers = self._number + np.cumsum(steps)
+        self._number, self._last_s = int(numbers[-1]), float(stamps_s[-1])
+        self._jitter_s *= np.exp(-len(stamps_s) / self._rate_hz / JITTER_MEMORY_S)
+        return np.asarray(numbers)
+
+
+def runs_of(numbers: Array) -> list[tuple[int, int]]:
+    """Where each stretch without a gap starts: its row and its sample number."""
+    return [
+        (row, int(numbers[row]))
+        for row in (0, *(np.flatnonzero(np.diff(numbers) > 1) + 1).tolist())
+    ]
+
+
+def blocks_of(
+    stream: Stream, numbers: Array, samples: Array, markers: Sequence[Marker]
+) -> Iterator[Block]:
+    """One for each stretch. The markers travel with the last."""
+    for (row, first), (end, _) in pairwise([*runs_of(numbers), (len(numbers), 0)]):
+        own = tuple(markers) if end == len(numbers) else ()
+        yield Block(stream, first, np.asarray(samples[row:end], np.float32), own)

@@ -1,0 +1,207 @@
+"""The bridges, against the real libraries and the documented frames."""
+
+import json
+import os
+import re
+import shutil
+import struct
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+import zmq
+from brainflow import DataFilter
+
+from listening_post import ListeningPost
+from nightbell.sources.amplifiers import bridged
+from nightbell.sources.amplifiers.brainflow_board import BrainFlowLink
+from nightbell.sources.amplifiers.open_ephys import Assembler
+from nightbell.sources.numbering import ByCounter, ByStamps
+from site_rig import Site, wait_for
+
+ROOT = Path(__file__).parents[1]
+LOOPBACK_ONLY = """[ports]
+IPv6 = disable
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+MachineAddresses = {127.0.0.1}
+[lab]
+KnownPeers = {127.0.0.1}
+"""
+
+
+@pytest.mark.parametrize("step", [1, 2])
+@pytest.mark.parametrize("lost", [1, 40, 256, 1000])
+def test_a_counter_tells_how_much_was_lost_even_when_it_wraps(step, lost):
+    kept, numbering = [*range(300), *range(300 + lost, 600 + lost)], ByCounter(250)
+    assert [numbering.number(n * step % 256, n // 10 / 25 + 0.01 * (n > 299)) for n in kept] == kept
+
+
+@pytest.mark.parametrize("counter", [lambda n: n % 200, lambda n: n // 2 % 256, lambda n: 0])
+def test_a_counter_that_counts_otherwise_makes_no_false_gap(counter):
+    numbering = ByCounter(200)
+    assert [numbering.number(counter(n), n / 200) for n in range(999)] == list(range(999))
+
+
+def test_jitter_in_time_stamps_is_no_gap_but_a_loss_is():
+    kept = np.r_[0:20_000, 20_100:21_000]
+    jitter_s = np.repeat(np.random.default_rng(0).uniform(0, 0.02, len(kept) // 10), 10)
+    numbering = ByStamps(250)
+    numbers = np.concatenate([*map(numbering.numbers, np.split(kept / 250 + jitter_s, 209))])
+    (step,) = np.diff(numbers)[np.diff(numbers) != 1]
+    assert step == pytest.approx(101, abs=5)
+
+
+def test_brainflows_synthetic_board_reaches_the_daemon(site):
+    site.start()
+    site.spawn("source", "brainflow", "--board", "synthetic")
+    wait_for(lambda: (stream := site.client.status().stream) and stream.t_s > 2)
+    stream = site.client.status().stream
+    assert (stream.rate_hz, len(stream.channels), "C3" in stream.channels) == (250, 16, True)
+    assert not site.logged("fault.raised", fault="signal_gap")
+
+
+def test_brainflows_playback_board_is_awaited_reports_its_gap_and_plays_once(site):
+    kept, path = np.r_[0:300, 320:500], site.root / "cyton.csv"
+    table = np.zeros((24, len(kept)))
+    table[0], table[1], table[22] = kept % 256, kept, 1.7e9 + kept / 250
+    with ListeningPost(site) as post:
+        options = ["--file", path, "--master-board", "cyton"]
+        source = site.spawn("source", "brainflow", "--board", "playback", *options)
+        wait_for(lambda: "No amplifier" in (site.root / "console.txt").read_text())
+        DataFilter.write_file(table, str(site.root / "draft"), "w")
+        (site.root / "draft").rename(path)
+        assert source.wait(30) == 0
+    assert post.numbers.tolist() == post.samples[:, 0].tolist() == kept.tolist()
+    assert (
+        "nearest is 'cyton'" in site.run("source", "brainflow", "--board", "cyto", expect=2).stderr
+    )
+
+
+def test_a_board_that_falls_silent_is_connected_again_with_a_gap_and_its_markers():
+    links = []
+
+    def connect():
+        links.append(BrainFlowLink("synthetic", {}, []))
+        links[-1]._board.insert_marker(len(links))
+        return links[-1]
+
+    with closing(bridged(connect, {"2": "move"}, print)) as stream:
+        marked = (block for block in stream if block and block.markers)
+        first = next(marked)
+        links[0]._board.stop_stream()
+        second = next(marked)
+    assert (first.markers[0][1], second.markers[0][1]) == ("1", "move")
+    assert second.first_sample - first.end_sample > 3 * 250
+
+
+def test_lsl_with_markers_a_gap_and_an_outlet_that_comes_back(tmp_path):
+    private = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && "$@"', "sh"]
+    if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:
+        pytest.skip("LSL is tested only in a private network namespace, with `unshare` and `ip`")
+    (tmp_path / "lsl.cfg").write_text(LOOPBACK_ONLY)
+    env = os.environ | {
+        "LSLAPICFG": str(tmp_path / "lsl.cfg"),
+        "PYTHONPATH": str(ROOT / "benchmarks"),
+    }
+    command = [*private, sys.executable, ROOT / "tests/lsl_scenario.py", tmp_path]
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-2000:]
+
+
+def ephys(first, channel, named=True, stream="probe"):
+    content = {"stream": stream, "channel_num": channel, "num_samples": 10, "sample_num": first}
+    content |= {"sample_rate": 1000.0} | ({"channel_name": f"A{channel}"} if named else {})
+    header = {"message_num": 1, "type": "data", "content": content, "data_size": 40}
+    values = np.arange(first, first + 10, dtype="<f4") + channel / 8
+    return [b"DATA\0", json.dumps(header).encode(), values.tobytes()]
+
+
+@pytest.mark.parametrize(("named", "names"), [(True, ("A0", "A3")), (False, ("CH1", "CH4"))])
+def test_open_ephys_channels_are_gathered_into_blocks(named, names):
+    content = {"stream": "probe", "source_node": 100, "type": 3, "sample_num": 45}
+    event = [b"EVENT\0", json.dumps({"type": "event", "content": content}).encode()]
+    messages = [ephys(at, channel, named) for at in range(0, 70, 10) for channel in (0, 3)]
+    del messages[11], messages[0]  # We joined in mid-block, and a later message is lost.
+    messages[8:8] = [
+        [*event, struct.pack("<BBQ", 0, 1, 1)],
+        event,
+        [b"EVENT\0", b'{"type": "spike", "spike": {}}', b"\0" * 8],
+        ephys(0, 1, stream="other"),
+    ]
+    blocks = list(filter(None, map(Assembler().take, messages)))
+    assert [block.first_sample for block in blocks] == [30, 40, 60]
+    assert (blocks[1].stream.channels, blocks[1].markers) == (names, ((45, "ttl/1/on"),))
+    assert blocks[1].samples[0].tolist() == [40, 40.375]
+
+
+def test_open_ephys_0_2_sends_padded_channels_in_one_message():
+    content = {
+        "n_channels": 2,
+        "n_samples": 4,
+        "n_real_samples": 3,
+        "timestamp": 90,
+        "sample_rate": 500,
+    }
+    header = json.dumps({"message_no": 1, "type": "data", "content": content}).encode()
+    block = Assembler().take([b"DATA\0", header, np.arange(8, dtype="<f4").tobytes()])
+    assert (block.first_sample, block.samples.tolist()) == (90, [[0, 4], [1, 5], [2, 6]])
+
+
+def test_open_ephys_live_with_heartbeats_and_a_new_acquisition(site):
+    with zmq.Context() as context, ListeningPost(site) as post:
+        context.linger = 0
+        data, heart = context.socket(zmq.XPUB), context.socket(zmq.REP)
+        while True:
+            port = data.bind_to_random_port("tcp://127.0.0.1", 20_000, 30_000)
+            try:
+                heart.bind(f"tcp://127.0.0.1:{port + 1}")
+                break
+            except zmq.ZMQError:
+                continue
+        site.spawn("source", "openephys", "--port", port)
+        assert heart.poll(30_000)
+        assert heart.recv_json()["type"] == "heartbeat"
+        assert data.poll(30_000)
+        for at in [*range(0, 200, 10), *range(0, 100, 10)]:
+            time.sleep(0.01)
+            for channel in (0, 1):
+                data.send_multipart(ephys(at, channel))
+        wait_for(lambda: len(post.blocks) == 28)
+        data.close()
+        heart.close()
+    assert post.samples[:, 0].tolist() == [*range(20, 200), *range(100)]
+    assert np.flatnonzero(np.diff(post.numbers) != 1).tolist() == [179]
+    assert (np.diff(post.numbers) > 0).all()
+
+
+def test_the_documented_publisher(site):
+    script = re.search(r"```python\n(.*?)```", (ROOT / "docs/amplifiers.md").read_text(), re.S)[1]
+    assert len(script.splitlines()) <= 20
+    site.start()
+    script = script.replace("tcp://127.0.0.1:5590", site.endpoint)
+    with subprocess.Popen([sys.executable, "-c", script]) as publisher:
+        try:
+            wait_for(lambda: site.client.status().can_call)
+        finally:
+            publisher.kill()
+
+
+def test_with_curve_keys_the_daemon_hears_the_source_and_nobody_else_does(site, tmp_path_factory):
+    site.configure(amplifier={"curve": True})
+    site.start()
+    assert "nightbell keys" in site.wait_logged("fault.raised", fault="settings_broken")["detail"]
+    site.run("keys")
+    site.spawn("source", "sim")
+    with Site(tmp_path_factory.mktemp("stranger")) as stranger, ListeningPost(site) as post:
+        wait_for(lambda: site.client.status().can_call and not site.faults())
+        stranger.run("keys")
+        shutil.copy(site.home.keys / "source.key", stranger.home.keys)
+        stranger.configure(amplifier={"curve": True, "endpoint": site.endpoint})
+        assert "No signal arrives" in stranger.run("doctor", expect=1).stdout
+    assert not post.blocks
