@@ -156,7 +156,7 @@ def main():
             )
         lfb, points = real_night_lfb(), {detector: [] for detector in DETECTORS}
         for policy, (cycles, budget) in SETTINGS.items():
-            nights = options.nights if policy == "night" else options.nights // 10
+            nights = options.nights if policy == "night" else options.nights // 3
             totals = surrogate_false_calls(site, lfb, policy, nights)
             if policy == "night":
                 row(f"False calls in {nights} nights", "surrogate", totals)

@@ -9,6 +9,7 @@ import threading
 import time
 from contextlib import ExitStack
 from datetime import datetime
+from pathlib import Path
 
 import tomlkit
 
@@ -163,3 +164,16 @@ class Site:
 
     def switches(self, channel=1):
         return [each.on for each in self.board.history if each.channel == channel]
+
+
+def measured(site, *arguments):
+    """A command's seconds and its peak memory in MB."""
+    start_s, peak_kb = time.monotonic(), 0
+    process = site.spawn(*arguments)
+    while process.poll() is None:
+        # Not getrusage, whose peak includes that of the process that it was forked from.
+        status = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2]
+        peak_kb = int(status.split()[0]) if status else peak_kb
+        time.sleep(0.01)
+    assert process.returncode == 0, (site.root / "console.txt").read_text()[-2000:]
+    return time.monotonic() - start_s, peak_kb * 1024 / 1e6

@@ -1,6 +1,7 @@
 """Files from other systems, each against an independent reader or its own header."""
 
 import re
+from datetime import time
 
 import edfio
 import mne
@@ -115,6 +116,20 @@ def test_fif_and_bdf(tmp_path):
         ours = open_recording(tmp_path / name)
         assert np.allclose(samples_of(ours)[:, 0], uv, atol=1e-3)
         assert (ours.stream.rate_hz, ours.markers) == (250, [(250, "move")])
+
+
+def test_a_long_edf_is_read_in_parts_and_one_cut_short_says_so(tmp_path):
+    ramp = np.arange(8000 * 70) % 30_000.0
+    signal = edfio.EdfSignal(ramp, 70, label="C3", physical_dimension="uV")
+    notes = [edfio.EdfAnnotation(at_s, None, "move") for at_s in (1, 3600, 7500.5)]
+    edfio.Edf([signal], starttime=time(1, 2, 3, 250_000), annotations=notes).write(
+        path := tmp_path / "a.edf"
+    )
+    ours = open_recording(path)
+    assert np.allclose(ours.read(5, len(ramp))[:, 0], ramp[5:], atol=0.5)
+    assert [at / 70 for at, _ in ours.markers] == [1, 3600, 7500.5]
+    path.write_bytes(path.read_bytes()[:-100])
+    assert "8000 records, but 7999" in open_recording(path).notices[0]
 
 
 def test_a_discontinuous_edf_is_named(tmp_path):

@@ -7,7 +7,7 @@ from math import ceil
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from nightbell.signals.block import Array, Block, Marker, Stream
 from nightbell.signals.frame import FRAME_HZ, Problem
@@ -59,7 +59,7 @@ class Epocher:
         self.end_sample = 0
         self._rate_hz, self._channels = stream.rate_hz, list(channels)
         self._framer, self._quality = Framer(stream.rate_hz), Quality(stream)
-        self._sos = signal.butter(2, BAND_HZ, "bandpass", fs=stream.rate_hz, output="sos")
+        self._sos = scipy.signal.butter(2, BAND_HZ, "bandpass", fs=stream.rate_hz, output="sos")
         self._edges = {
             kind: np.round(np.arange(round(length_s / BIN_S) + 1) * BIN_S * stream.rate_hz).astype(
                 int
@@ -112,8 +112,8 @@ class Epocher:
             return
         samples = frame.samples[:, self._channels].astype(float)
         if self._state is None:
-            self._state = signal.sosfilt_zi(self._sos)[:, :, None] * samples[0]
-        filtered, self._state = signal.sosfilt(self._sos, samples, axis=0, zi=self._state)
+            self._state = scipy.signal.sosfilt_zi(self._sos)[:, :, None] * samples[0]
+        filtered, self._state = scipy.signal.sosfilt(self._sos, samples, axis=0, zi=self._state)
         self._filtered = np.concatenate([self._filtered, filtered])[
             -round(KEPT_S * self._rate_hz) :
         ]

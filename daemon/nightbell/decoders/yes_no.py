@@ -1,12 +1,11 @@
 """Auditory yes/no (Séguin et al. 2024): which of two streams of words is attended?"""
 
 from collections.abc import Iterable, Sequence
-from math import log
+from math import log, tanh
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
-from scipy.special import expit
 
 from nightbell.clock_time import parse_clock
 from nightbell.decoders.epochs import BIN_S, STARTS, STIMULI, Epoch, Epocher, Trial
@@ -141,7 +140,7 @@ class YesNoDecoder:
             return None
 
         trial.answered, now = True, self._epocher.end_sample
-        p_yes = float(expit(evidence))
+        p_yes = (1 + tanh(evidence / 2)) / 2
         if spoiled:
             return self._answer(trial, now, "unclear", 0.5, spoiled)
         if max(p_yes, 1 - p_yes) < self._settings.confidence:

@@ -70,7 +70,8 @@ class SerialBoard(Board):
     def _send(self, command: bytes) -> None:
         if (wait_s := self._sent_s + self.pause_s - time.monotonic()) > 0:
             time.sleep(wait_s)
-        self._port.reset_input_buffer()  # A late reply must not pass for this command's.
+        if self.reads_back:
+            self._port.reset_input_buffer()  # A late reply must not pass for this command's.
         self._port.write(command)
         self._sent_s = time.monotonic()
 

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from nightbell.signals.block import Array
 
@@ -17,6 +17,7 @@ TONES = {
     "chosen": ((523,), 0.2, 0.5),
     "alarm": ((988, 784) * 6, 0.2, 1.0),
 }
+FADE_S = 0.02
 
 
 def read_wav(path: Path) -> Array:
@@ -28,7 +29,7 @@ def read_wav(path: Path) -> Array:
         mono = samples.reshape(-1, file.getnchannels()).mean(axis=1)
         if not mono.any():
             raise wave.Error("it is silent")
-        mono = signal.resample_poly(mono, RATE_HZ, file.getframerate())
+        mono = scipy.signal.resample_poly(mono, RATE_HZ, file.getframerate())
     return np.asarray(mono / np.abs(mono).max())
 
 
@@ -48,7 +49,7 @@ def clip(name: str) -> Array:
     if name in TONES:
         pitches_hz, note_s, level = TONES[name]
         t_s = np.arange(round(note_s * RATE_HZ)) / RATE_HZ
-        fade = signal.windows.tukey(len(t_s), 0.3) * level
+        fade = level * np.sin(np.pi / 2 * np.minimum(1, np.minimum(t_s, t_s[::-1]) / FADE_S)) ** 2
         mono = np.concatenate([np.sin(2 * np.pi * hz * t_s) * fade for hz in pitches_hz])
     else:
         mono = read_wav(WORDS / f"{name}.wav")

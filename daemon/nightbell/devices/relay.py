@@ -12,6 +12,7 @@ from nightbell.engine.calls import Demand, Report
 from nightbell.engine.settings import Contact, RelaySettings
 
 RETRY_S = 0.25
+HEAD_START_S = 0.001
 POLL_S = 0.25
 """How often an idle board is asked one question, to notice an unplug or an acknowledgement."""
 LEASE_S = 5.0
@@ -38,7 +39,7 @@ News = Report | Health | InputPressed
 class Relay:
     def __init__(self, settings: RelaySettings, tell: Callable[[News], None]) -> None:
         self._tell = tell
-        self._wake = threading.Event()
+        self._wake, self._switched = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="relay", daemon=True)
         # Shared with the main loop, which replaces each as a whole.
         self.settings = settings
@@ -68,11 +69,14 @@ class Relay:
         return self._thread.is_alive()
 
     def want(self, demands: Sequence[Demand]) -> None:
-        """Never waits. Each call also renews the supervision lease."""
+        """Each call also renews the supervision lease."""
         changed = demands != self._wanted
         self._wanted, self._wanted_s = demands, time.monotonic()
         if changed:
+            self._switched.clear()
             self._wake.set()
+            # Python runs one thread at a time, so the caller stands back for the command.
+            self._switched.wait(HEAD_START_S if self._thread.is_alive() and demands else 0)
 
     def stop(self) -> None:
         """Release every contact and let go of the port."""
@@ -179,6 +183,7 @@ class Relay:
             else:
                 board.switch(channel, on)
             sent_s = time.monotonic()
+            self._switched.set()
             if board.reads_back and board.is_on(channel) != on:
                 raise BadReplyError(f"relay {channel} did not switch {'on' if on else 'off'}")
             self._doubted.pop(contact, None)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import signal
+import scipy  # Its parts load on first use, so a site with an implant never pays for them.
 
 from nightbell.signals.block import Array
 from nightbell.signals.framer import Span
@@ -19,11 +19,34 @@ def fits_rate(band_hz: Band, rate_hz: float) -> bool:
 @lru_cache(maxsize=64)
 def band_filter(band_hz: Band, rate_hz: float, mains_hz: float) -> Array:
     """A Butterworth band-pass, behind a notch on the mains and its second harmonic."""
-    sections = [signal.butter(4, band_hz, "bandpass", fs=rate_hz, output="sos")]
+    sections = [scipy.signal.butter(4, band_hz, "bandpass", fs=rate_hz, output="sos")]
     for hum_hz in (mains_hz, 2 * mains_hz):
         if 0 < hum_hz < rate_hz / 2:
-            sections.append(signal.tf2sos(*signal.iirnotch(hum_hz, 30, fs=rate_hz)))
+            sections.append(scipy.signal.tf2sos(*scipy.signal.iirnotch(hum_hz, 30, fs=rate_hz)))
     return np.vstack(sections)
+
+
+class _Bank:
+    """One band's filter, over some rows of channel weights."""
+
+    def __init__(self, sos: Array, weights: Array) -> None:
+        self._sos, self._settled = sos, scipy.signal.sosfilt_zi(sos)[:, None, :]
+        picked = weights.argmax(axis=1)
+        plain = np.array_equal(weights, np.eye(weights.shape[1])[picked])
+        self._picked = np.flatnonzero(weights.any(axis=0)) if not plain else picked
+        self._weights = None if plain else weights[:, self._picked]
+        self.state: Array | None = None
+
+    def energy(self, samples: Array, starts: Array) -> Array:
+        """The sum of squares from each start to the next, for each row."""
+        mixed = samples.T[self._picked]
+        if self._weights is not None:
+            mixed = self._weights @ mixed
+        if self.state is None:
+            # As if the present level had always held: an offset must not ring the filter.
+            self.state = self._settled * mixed[:, :1]
+        filtered, self.state = scipy.signal.sosfilt(self._sos, mixed, zi=self.state)
+        return np.add.reduceat(np.square(filtered, out=filtered), starts, axis=1).T
 
 
 class BandPower:
@@ -33,33 +56,45 @@ class BandPower:
         self, bands_hz: Sequence[Band], weights: Array, rate_hz: float, mains_hz: float
     ) -> None:
         self.inputs = np.flatnonzero(np.any(weights, axis=0))
-        self._weights = weights[:, self.inputs].T
-        self._groups = [
-            (band_filter(band, rate_hz, mains_hz), np.flatnonzero([b == band for b in bands_hz]))
-            for band in dict.fromkeys(bands_hz)
+        groups = {band: np.flatnonzero([b == band for b in bands_hz]) for band in bands_hz}
+        self._banks = [
+            _Bank(band_filter(band, rate_hz, mains_hz), weights[rows])
+            for band, rows in groups.items()
         ]
-        self._states: list[Array] = []
-        self._offset = np.zeros(0)
+        self._order = np.argsort(np.concatenate(list(groups.values())))
         self._next_frame = -1
+        self._prepared_count = 0
+        self._prepared_energy: Array | float = 0.0
+
+    def prepare(self, begun: Span) -> None:
+        """Filter what there is of the next frame, so that its last block leaves little to do."""
+        self._prepared_energy = self._energy(begun)
+        self._prepared_count = len(begun.samples)
 
     def measure(self, span: Span, problems: Array) -> Array:
-        """NaN for frames with a bad input. They never enter the filters, and so leave no echo."""
-        power = np.full((span.size, self._weights.shape[1]), np.nan)
+        """NaN for frames with a bad input. The filters then start afresh, so it has no echo."""
+        if not np.count_nonzero(problems):
+            return self._power(span)
+        power = np.full((span.size, len(self._order)), np.nan)
         good = ~problems[:, self.inputs].any(axis=1)
         for start, stop in np.flatnonzero(np.diff(np.r_[0, good, 0])).reshape(-1, 2).tolist():
-            power[start:stop] = self._filter(span.part(start, stop))
+            power[start:stop] = self._power(span.part(start, stop))
         return power
 
-    def _filter(self, span: Span) -> Array:
-        mixed = span.samples[:, self.inputs] @ self._weights
+    def _power(self, span: Span) -> Array:
+        energy = self._energy(span)
+        self._next_frame += span.size
+        self._prepared_count, self._prepared_energy = 0, 0.0
+        return np.asarray(energy / span.lengths)
+
+    def _energy(self, span: Span) -> Array:
         if span.first_frame != self._next_frame:
-            # Start afresh from the present level: an electrode's offset must not ring the filters.
-            self._offset = mixed[0].copy()
-            self._states = [np.zeros((len(sos), 2, len(rows))) for sos, rows in self._groups]
-        self._next_frame = span.first_frame + span.size
-        mixed -= self._offset
-        for index, (sos, rows) in enumerate(self._groups):
-            mixed[:, rows], self._states[index] = signal.sosfilt(
-                sos, mixed[:, rows], axis=0, zi=self._states[index]
-            )
-        return span.means(mixed * mixed)
+            self._next_frame, self._prepared_count, self._prepared_energy = span.first_frame, 0, 0.0
+            for bank in self._banks:
+                bank.state = None
+        samples = span.samples[self._prepared_count :]
+        starts = np.maximum(span.edges[:-1] - self._prepared_count, 0)
+        energy = np.concatenate([bank.energy(samples, starts) for bank in self._banks], axis=1)
+        energy = energy[:, self._order]
+        energy[:1] += self._prepared_energy
+        return energy

@@ -1,5 +1,7 @@
 """Low- and high-band power without a calibration, so that a call path always exists."""
 
+import zlib
+
 import numpy as np
 from pydantic import field_validator
 
@@ -74,6 +76,8 @@ class DefaultBands:
             self.band_count = len(self.inputs)
         elif stream.kind == "voltage":
             self._plan_filters(stream, settings, usable)
+        self.basis = -(zlib.crc32(" ".join(self.names).encode()) & 0xFFFFF)
+        """Names this choice of channels. Small enough for float32, in which frames are recorded."""
 
     def _plan_filters(self, stream: Stream, settings: SignalSettings, usable: Array) -> None:
         bands_hz: list[Band] = []
@@ -98,18 +102,23 @@ class DefaultBands:
             )
             self.inputs = self._power.inputs
 
-    def measure(self, span: Span, problems: Array) -> Array:
-        """LFB and HFB for each frame."""
-        bands = np.full((span.size, 2), np.nan)
+    def prepare(self, begun: Span) -> None:
         if self._power:
-            power = self._power.measure(span, problems)
-            bands[:, : self.band_count] = power.reshape(span.size, self.band_count, -1).mean(axis=2)
-        elif self._kind == "power":
-            means = span.means(span.samples[:, self.inputs])
-            bands[:, : self.band_count] = np.where(problems[:, self.inputs], np.nan, means)
-        elif self._kind == "counts":
+            self._power.prepare(begun)
+
+    def measure(self, span: Span, problems: Array) -> Array:
+        """For each frame, LFB and HFB, as far as the stream has them."""
+        if self._power:
+            power = self._power.measure(span, problems).reshape(span.size, self.band_count, -1)
+            return np.asarray(np.add.reduce(power, axis=2) / power.shape[2])
+        if self._kind == "power":
+            means = span.means(span.samples)
+            if np.count_nonzero(problems):
+                means[problems > 0] = np.nan
+            return means.take(self.inputs, axis=1)
+        if self._kind == "counts":
             # Firing rises with movement as HFB does, so its inverse stands in for LFB.
             good = problems == 0
             firing = np.where(good, span.means(span.samples), 0).sum(axis=1) / good.sum(axis=1)
-            bands[:, 0], bands[:, 1] = 1 / firing, firing
-        return bands
+            return np.column_stack([1 / firing, firing])
+        return np.full((span.size, 1), np.nan)

@@ -1,6 +1,5 @@
 """From blocks of any kind to frames of the control signal."""
 
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
@@ -74,18 +73,30 @@ class Features:
                     stop = min(stop, start + to_review)
                 frames += self._measure(span.part(start, stop))
                 start = stop
+            if self.stream.kind == "voltage" and (begun := self._framer.nearly_whole(block)):
+                for each in self._measurers:
+                    each.prepare(begun)
         return frames
+
+    @property
+    def _measurers(self) -> list[DefaultBands | Scorer]:
+        return [self.defaults, *self._scorers.values()]
 
     def _measure(self, span: Span) -> list[Frame]:
         problems = self._quality.judge(span)
         self.problems = problems[-1]
-        lfb, hfb = self.defaults.measure(span, problems).T
-        # Small enough for float32, in which frames are recorded.
-        basis = -(zlib.crc32(" ".join(self.defaults.names).encode()) & 0xFFFFF)
-        columns = {"lfb": lfb, "hfb": hfb, "night_basis": basis, "day_basis": basis}
-        columns["night"] = np.log(self._recent_lfb.of(lfb[:, None])[:, 0])
-        columns["day"] = (np.log(hfb) if self.defaults.band_count > 1 else 0) - np.log(lfb)
-        inputs = self.defaults.inputs
+        bands = self.defaults.measure(span, problems)
+        logs, basis = np.log(bands), self.defaults.basis
+        columns: dict[str, Array | float] = {
+            "lfb": bands[:, 0],
+            "night_basis": basis,
+            "day_basis": basis,
+        }
+        columns["night"] = np.log(self._recent_lfb.of(bands[:, :1])[:, 0])
+        if bands.shape[1] > 1:
+            columns["hfb"], columns["day"] = bands[:, 1], logs[:, 1] - logs[:, 0]
+        else:
+            columns["day"] = -logs[:, 0]
         for kind, scorer in self._scorers.items():
             levels, readout = scorer.levels(span, problems), scorer.readout
             columns[kind] = scorer.score(levels)
@@ -93,8 +104,10 @@ class Features:
             if kind == "night":
                 columns["night_z"] = (np.exp(columns[kind]) - readout.mean) / readout.sd
                 columns[kind] = scorer.score(scorer.recent.of(levels))
-            inputs = np.r_[inputs, scorer.inputs]
-        columns["problem"] = problems[:, inputs].max(axis=1, initial=Problem.NONE)
+        columns["problem"] = 0
+        if np.count_nonzero(problems):
+            inputs = np.concatenate([each.inputs for each in self._measurers])
+            columns["problem"] = problems[:, inputs].max(axis=1, initial=Problem.NONE)
 
         # Decoders see exactly the float32 values that are recorded, so a replay agrees with them.
         table = np.empty((span.size, len(COLUMNS)), np.float32)
@@ -107,8 +120,9 @@ class Features:
 
     def _review(self, span: Span, problems: Array) -> None:
         # When every channel is bad the fault is the amplifier's, and no channel is to blame.
-        bad = problems > 0
-        self._bad_frames += bad[~bad.all(axis=1)].sum(axis=0)
+        if np.count_nonzero(problems):
+            bad = problems > 0
+            self._bad_frames += bad[~bad.all(axis=1)].sum(axis=0)
         if (span.first_frame + span.size) % REVIEW_FRAMES:
             return
         failed = self._bad_frames > REVIEW_FRAMES / 2

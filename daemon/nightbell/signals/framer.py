@@ -23,14 +23,23 @@ class Span(NamedTuple):
     def size(self) -> int:
         return len(self.edges) - 1
 
+    @property
+    def lengths(self) -> Array:
+        """A column with the number of samples in each frame."""
+        return np.asarray(self.edges[1:, None] - self.edges[:-1, None])
+
     def part(self, start: int, stop: int) -> "Span":
+        if stop - start == self.size:
+            return self
         edges = self.edges[start : stop + 1]
         return Span(self.first_frame + start, self.samples[edges[0] : edges[-1]], edges - edges[0])
 
     def means(self, values: Array) -> Array:
         """The mean over each frame of `values`, which has a row for each sample."""
+        if len(values) == self.size:
+            return values.astype(np.float64)
         sums = np.add.reduceat(values, self.edges[:-1], dtype=np.float64)
-        return np.asarray(sums / np.diff(self.edges)[:, None])
+        return np.asarray(sums / self.lengths)
 
 
 class Framer:
@@ -66,11 +75,22 @@ class Framer:
             return None
 
         start = self._start_of(self._frame)
-        held = np.concatenate(self._held)[start - self._end :]
-        numbers = np.arange(self._frame, floor(self._end / self._per_frame) + 2)
-        edges = np.ceil(numbers * self._per_frame).astype(np.int64)
-        edges = edges[edges <= self._end] - start
-        span = Span(self._frame, held[: edges[-1]], edges)
-        self._held = [held[edges[-1] :]]
+        held = self._held_from(start)
+        numbers = range(self._frame, floor(self._end / self._per_frame) + 2)
+        edges = [at - start for at in map(self._start_of, numbers) if at <= self._end]
+        span = Span(self._frame, held[: edges[-1]], np.array(edges))
+        self._held = [held[edges[-1] :]] if edges[-1] < len(held) else []
         self._frame += span.size
         return span
+
+    def nearly_whole(self, block: Block) -> Span | None:
+        """What there is of the next frame, if one more block like this would complete it."""
+        start, end = self._start_of(self._frame), self._start_of(self._frame + 1)
+        if not start < self._end >= end - len(block.samples):
+            return None
+        self._held = [self._held_from(start)]
+        return Span(self._frame, self._held[0], np.array([0, self._end - start]))
+
+    def _held_from(self, start: int) -> Array:
+        held = self._held[0] if len(self._held) == 1 else np.concatenate(self._held)
+        return held[start - self._end :]

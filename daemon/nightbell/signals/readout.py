@@ -85,6 +85,10 @@ class Scorer:
             bands_hz = [each.band_hz for each in readout.filters]
             self._power = BandPower(bands_hz, weights, stream.rate_hz, mains_hz)
 
+    def prepare(self, begun: Span) -> None:
+        if self._power:
+            self._power.prepare(begun)
+
     def levels(self, span: Span, problems: Array) -> Array:
         """Powers or firing rates: a row for each frame, NaN where the signal is bad."""
         if self._power:

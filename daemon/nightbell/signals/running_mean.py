@@ -1,5 +1,7 @@
 """The mean of the last few frames, for whole spans at a time."""
 
+from math import isnan
+
 import numpy as np
 
 from nightbell.signals.block import Array
@@ -21,13 +23,18 @@ class RunningMean:
             self._earlier = np.full((self._frames - 1, rows.shape[1]), np.nan)
         series = np.concatenate([self._earlier, rows])
         self._earlier = series[len(rows) :]
+        if not isnan((total := self._sums(series)).sum()):
+            return np.asarray(total / self._frames)
         good = series == series
-        series = np.where(good, series, 0)
-        # Summed in one fixed order, so that the result does not depend on the size of the span.
-        total, count = np.zeros(rows.shape), np.zeros(rows.shape)
-        for lag in range(self._frames):
-            total += series[lag : lag + len(rows)]
-            count += good[lag : lag + len(rows)]
+        total, count = self._sums(np.where(good, series, 0)), self._sums(good.astype(float))
         return np.where(
             good[-len(rows) :] & (count >= self._least_good), total / np.maximum(count, 1), np.nan
         )
+
+    def _sums(self, series: Array) -> Array:
+        """In one fixed order, so that the result does not depend on the size of the span."""
+        length = len(series) - self._frames + 1
+        total = series[:length]
+        for lag in range(1, self._frames):
+            total = total + series[lag : lag + length]
+        return total
