@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-systemd lint format
+.PHONY: demo test test-wheel test-systemd lint format
 
 demo: $(VENV)/.installed
 	$(BIN)/nightbell demo
 
 test: $(VENV)/.installed
-	$(BIN)/pytest -q -n 3
+	$(BIN)/pytest -q -n 4
+
+test-wheel:
+	tests/wheel.sh $(PYTHON)
 
 test-systemd: $(VENV)/.installed
 	tests/systemd/run.sh $(BIN)/python

@@ -56,7 +56,7 @@ def attach_tui(site):
 
 
 def our_latencies_s(stream, count):
-    """Each call is an escape. What leads up to it is sent fast; its last frame, in real time."""
+    """Each call is an escape. Its last second is sent in real time, and the rest fast."""
     rows, latencies_s, sent = block_rows(stream), [], 0
     with site_for(stream, "day") as site, Publisher(site.endpoint) as source:
         twin = Pipeline(config := load_config(site.home), config.policies["day"])
@@ -69,7 +69,7 @@ def our_latencies_s(stream, count):
             events = twin.feed(Block(stream, sent, samples))
             (call,) = (each for each in events if each.name == "call.requested")
             end = round(call.t_s * stream.rate_hz) - sent
-            paced = end - round(0.2 * stream.rate_hz)
+            paced = end - round(stream.rate_hz)
             for block in Recording.of("", stream, samples[:paced]).blocks(1):
                 source.send(Block(stream, sent + block.first_sample, block.samples))
             due_s = (sent + paced) / stream.rate_hz

@@ -30,11 +30,14 @@ TOUR = {
     "nights": ("5", 2),
     "call": ("down enter", 2),
     "morning": ("escape l", 1),
+    "ask": ("escape 6", 1),
 }
 
 
 def save(app, path):
     svg = app.export_screenshot(title="nightbell tui", simplify=True)
+    port = app.status.relay.split()[-1]  # A temporary folder, which would only distract.
+    svg = svg.replace(port, "/dev/ttyUSB0" + "&#160;" * (len(port) - 12))
     # The export links a web font. Without it, the picture stands alone.
     start, end = svg.index("@font-face"), svg.index("}", svg.rindex("@font-face")) + 1
     path.write_text((svg[:start] + svg[end:]).replace("Fira Code", "DejaVu Sans Mono"))

@@ -57,6 +57,12 @@ def test_jitter_in_time_stamps_is_no_gap_but_a_loss_is():
     assert step == pytest.approx(101, abs=5)
 
 
+def test_a_pause_and_then_a_burst_is_no_gap():
+    stamps_s = np.arange(1000) / 250
+    stamps_s[500:625] = stamps_s[625]
+    assert ByStamps(250).numbers(stamps_s).tolist() == list(range(1000))
+
+
 def test_brainflows_synthetic_board_reaches_the_daemon(site):
     site.start()
     site.spawn("source", "brainflow", "--board", "synthetic")

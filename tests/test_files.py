@@ -27,6 +27,7 @@ def with_times(*times):
     [
         (CLEAN, "utf-8-sig"),
         (CLEAN.replace(",", "\t"), "utf-16"),
+        (CLEAN.replace("rest\n", "rest\0\n# a remark\n"), "utf-8"),
         ("Séance du soir\n\n" + CLEAN, "cp1252"),
         (CLEAN.replace(",", ";").replace(".", ","), "utf-8"),
         (CLEAN.replace("\n", "\r\n,,,\r\n"), "utf-8"),
@@ -43,6 +44,10 @@ def test_csv_as_people_save_it(tmp_path, text, encoding):
     assert recording.markers == [(0, "rest"), (2, "move")]
 
 
+def test_a_guessed_code_page_is_named_where_it_matters(tmp_path):
+    assert "Windows-1252" in opened(tmp_path, CLEAN.replace("rest", "отдых"), "cp1251").notices[0]
+
+
 def test_a_jump_in_time_is_a_gap(tmp_path):
     recording = opened(tmp_path, CLEAN + "2.0,1,1,rest\n2.2,2,2,\n")
     assert [(b.first_sample, b.markers[-1][0]) for b in recording.blocks()] == [(0, 2), (10, 10)]
@@ -54,6 +59,7 @@ def test_a_jump_in_time_is_a_gap(tmp_path):
         (CLEAN.replace("2.5", "high"), "line 3, column 'lfb'"),
         (CLEAN.replace("0.4,", "0.1,"), "line 4: the time does not advance"),
         (CLEAN.replace(".", ","), "Decimal commas"),
+        (CLEAN.replace("0.2,", "#REF!,"), "line 3, column 'time'"),
         ("1,2\n3,4\n", "no header"),
         ("time,lfb,hfb\n", "no signal"),
         ("", "empty"),

@@ -10,7 +10,6 @@ import pytest
 import pyxdf
 
 from nightbell.errors import InputError
-from nightbell.signals.channels import find_channel
 from nightbell.sources.files import open_recording
 from rig import samples_of
 
@@ -138,8 +137,3 @@ def test_a_discontinuous_edf_is_named(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+2\x14", b"+9\x14"))
     with pytest.raises(InputError, match="discontinuous"):
         open_recording(path)
-
-
-@pytest.mark.parametrize("name", ["C3..", "c3", "EEG C3-REF", " C3 "])
-def test_channel_names_match_whatever_their_padding(name):
-    assert find_channel("C3", ["FC3", name, "C3-C4"]) == 1

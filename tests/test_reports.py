@@ -108,7 +108,7 @@ def test_an_empty_home_has_not_enough_data(site, kind):
 @pytest.fixture(scope="module")
 def history(tmp_path_factory):
     root = tmp_path_factory.mktemp("history")
-    year.write_history(Home(root / "home"), 330, 22, 1, lambda _: None)
+    year.write_history(Home(root / "home"), 361, 24, 1, lambda _: None)
     with Site(root) as site:
         yield site
 

@@ -43,8 +43,9 @@ def open_text(path: Path) -> TextIO:
 
 
 def read_text(path: Path) -> str:
+    """For settings. Pasted text may bring no-break spaces, which look like any other."""
     with open_text(path) as file:
-        return file.read()
+        return file.read().replace("\xa0", " ")
 
 
 def printable(text: object) -> str:

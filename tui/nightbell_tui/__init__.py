@@ -27,6 +27,7 @@ def run(home: Home, person: Callable[[str], object] | None = None) -> None:
     """`person` takes actions for a simulated person, and turns on the demo's keys."""
     from nightbell_tui.app import NightbellApp
 
+    os.nice(10)  # A redraw must never take a core from the source or the daemon.
     app = NightbellApp(home, person)
     for stop in (signal.SIGHUP, signal.SIGTERM):
         signal.signal(stop, lambda *_: app.exit())

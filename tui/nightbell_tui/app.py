@@ -16,7 +16,7 @@ from nightbell.errors import NightbellError
 from nightbell.events import Record
 from nightbell.service.client import Client
 from nightbell.service.protocol import Status
-from nightbell.store.config import usable_settings
+from nightbell.store.config import site_zone
 from nightbell.store.home import Home
 from nightbell.text import printable
 from nightbell_tui.dialogs import Choose, Confirm, Note
@@ -101,10 +101,7 @@ class NightbellApp(App[None]):
         self._link = Link(home, self.post_message)
         self._person, self._demo_keys = person, dict(DEMO_KEYS)
         self._demo_line = Static(id="demo")
-        try:
-            self.zone = usable_settings(home).zone
-        except NightbellError:
-            self.zone = ZoneInfo("UTC")
+        self.zone = site_zone(home)
 
     def compose(self) -> ComposeResult:
         yield self._verdict

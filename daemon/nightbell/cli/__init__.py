@@ -1,5 +1,6 @@
 """The `nightbell` command. Heavy libraries load inside the commands that need them."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -78,6 +79,8 @@ app.add_typer(calibrate.app, name="calibrate")
 def main() -> None:
     # The arrays are small, and a pool of spinning threads would only take the relay's core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # SSH may bring a locale without µ or dashes.
     try:
         app(prog_name="nightbell")
     except NightbellError as error:

@@ -140,14 +140,18 @@ class Pipeline:
             events += self._step_outgoing(frame, events)
         self._watch.step(self.runner.can_call(frame), frame)
         if frame.night_basis > 0 and self.runner.policy.sequence.role == "call":
-            readout = getattr(self._config.calibrations.get("night"), "readout", None)
-            if readout and (misfit := self._scale.misfit(frame, readout.mean)):
-                self._passing["calibration_misfit"] = misfit, frames_in(5)
+            self._watch_scale(frame)
         if self._passing:
             self._passing = {
                 name: (detail, left - 1) for name, (detail, left) in self._passing.items() if left
             }
         return events + self._fault_changes(frame.t_s)
+
+    def _watch_scale(self, frame: Frame) -> None:
+        night = self._config.calibrations.get("night")
+        in_use = night and night.number == frame.night_basis and night.readout
+        if isinstance(in_use, Readout) and (misfit := self._scale.misfit(frame, in_use.mean)):
+            self._passing["calibration_misfit"] = misfit, frames_in(5)
 
     def _step_outgoing(self, frame: Frame, events: list[Event]) -> list[Event]:
         """An outgoing policy may finish a call, and do nothing else."""

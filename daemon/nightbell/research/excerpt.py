@@ -17,7 +17,6 @@ from nightbell.store.recordings import stems
 
 class Excerpt(NamedTuple):
     stem: Path
-    event_t_s: float
     offsets_s: Array
     """Each frame's time, from the event."""
     columns: dict[str, Array]
@@ -40,5 +39,5 @@ def around(
         numbers = np.arange(start, min(last, round(t_s * FRAME_HZ) + frames_in(after_s)))
         table = recording.on_grid(start, start + len(numbers))
         columns = dict(zip(recording.stream.channels, table.T, strict=True))
-        return Excerpt(stem, t_s, (numbers + 1) / FRAME_HZ - t_s, columns)
+        return Excerpt(stem, (numbers + 1) / FRAME_HZ - t_s, columns)
     return None

@@ -3,6 +3,7 @@
 import os
 import secrets
 import signal
+import sys
 from collections.abc import Callable
 from functools import partial
 from math import inf
@@ -39,6 +40,8 @@ from nightbell.store.state_file import load_state
 
 TICK_MS = 200
 CHORES_EVERY_S = 1
+SWITCH_THREADS_S = 0.0003
+"""The longest that a busy writer keeps the main loop or the relay from the interpreter."""
 
 
 class Daemon:
@@ -78,6 +81,7 @@ class Daemon:
         self._running = True
 
     def run(self) -> None:
+        sys.setswitchinterval(SWITCH_THREADS_S)
         for stop in (signal.SIGTERM, signal.SIGINT):
             signal.signal(stop, lambda *_: self.inbox.post(self._stop))
         signal.signal(signal.SIGHUP, lambda *_: self.inbox.post(self.reload))

@@ -46,6 +46,8 @@ class Features:
         """Take these calibrations into use, as far as they fit the stream's usable channels."""
         self._readouts, self.misfits = readouts, {}
         before, self._scorers = self._scorers, {}
+        if self.stream.kind == "features":  # Their calibration was applied when they were made.
+            return
         for kind, (_, readout) in readouts.items():
             if reason := readout.misfit(self.stream):
                 self.misfits[kind] = reason

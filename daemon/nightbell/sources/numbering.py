@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from math import ceil
 
 import numpy as np
 
@@ -55,8 +56,12 @@ class ByStamps:
         late_s = np.diff(stamps_s, prepend=before_s) - 1 / self._rate_hz
         # Only jitter makes a sample early, so that is its measure.
         self._jitter_s = max(self._jitter_s, min(-late_s.min(), LOST_AFTER_S / 3))
-        is_loss = late_s > max(3 * self._jitter_s, 0.6 / self._rate_hz, 0.002)
-        steps = 1 + np.where(is_loss, np.round(late_s * self._rate_hz), 0).astype(np.int64)
+        least_s = max(3 * self._jitter_s, 0.6 / self._rate_hz, 0.002)
+        steps = np.ones(len(stamps_s), np.int64)
+        for row in np.flatnonzero(late_s > least_s).tolist():
+            # A burst that catches up within a second shows that the samples were only held up.
+            lasting_s = np.cumsum(late_s[row : row + ceil(LOST_AFTER_S * self._rate_hz)]).min()
+            steps[row] += round(lasting_s * self._rate_hz) if lasting_s > least_s else 0
         numbers = self._number + np.cumsum(steps)
         self._number, self._last_s = int(numbers[-1]), float(stamps_s[-1])
         self._jitter_s *= np.exp(-len(stamps_s) / self._rate_hz / JITTER_MEMORY_S)

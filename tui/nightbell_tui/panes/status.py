@@ -37,7 +37,7 @@ def faults_text(status: Status, warnings: list[Text]) -> Text:
     for fault in status.faults:
         detail = f" ({fault.detail})" if fault.detail else ""
         mark, style = ("✖", "bold red") if fault.rings else ("!", "bold yellow")
-        rows.append(plain(f"{mark} {fault.message}", style) + plain(detail))
+        rows.append(Text.assemble((f"{mark} {fault.message}", style), plain(detail)))
         rows.append(plain(f"  {fault.next_step}"))
     if status.silenced_for_s:
         rows.append(plain(f"! Faults are silenced for {span(status.silenced_for_s)}.", "yellow"))
@@ -98,7 +98,7 @@ def details_text(status: Status) -> Text:
         "Relay": f"{relay}, {status.relay}",
         "Calibration": ", ".join(ages) or "none: using defaults",
     }
-    return lines(*(plain(f"{name:16}", "dim") + plain(value) for name, value in rows.items()))
+    return lines(*(Text.assemble((f"{name:16}", "dim"), plain(v)) for name, v in rows.items()))
 
 
 class StatusPane(Pane, can_focus=True):

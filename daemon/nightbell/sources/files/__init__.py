@@ -16,6 +16,7 @@ from nightbell.sources.files.table import read_table
 from nightbell.sources.files.via_mne import read_with_mne
 from nightbell.sources.files.xdf import read_xdf
 from nightbell.store.playback import is_own, read_segment
+from nightbell.text import printable
 
 PLAUSIBLE_UV = (0.01, 50_000)
 """The spread of a brain signal over a few seconds lies well inside this."""
@@ -58,7 +59,9 @@ def open_recording(path: Path, renames: Mapping[str, str] | None = None) -> Reco
         ) from None
     _check(recording)
     names = {old.strip().lower(): new for old, new in (renames or {}).items()}
-    labels = ((sample, label.strip().lower()[:200]) for sample, label in recording.markers)
+    labels = (
+        (sample, printable(label).strip().lower()[:200]) for sample, label in recording.markers
+    )
     markers = [(sample, names.get(label, label)) for sample, label in labels if label]
     markers.sort(key=lambda marker: marker[0])
     return replace(recording, markers=markers, notices=[*recording.notices, *_doubts(recording)])

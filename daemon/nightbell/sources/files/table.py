@@ -26,6 +26,8 @@ _TIME = re.compile(r"(t|time|times|timestamp|datetime|date.time|seconds|secs?)(?
 _MARKER = re.compile(r"(marker|label|event|annotation)s?")
 _NOT_SIGNAL = re.compile(r"|index|sample|#|unnamed: \d+|date|notes?|comments?")
 _UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
+_COMMENT = re.compile(r"#(?!#*$|[A-Z/0]+[!?]?$)")
+"""Not a spreadsheet's #REF! or ####, which stand where a value was."""
 _HEADER_WITHIN_LINES = 50
 _PART_ROWS = 50_000
 
@@ -77,7 +79,7 @@ def _rows(path: Path, lines: Iterator[str], layout: _Layout) -> Iterator[tuple[i
     width = len(layout.names)
     for row in reader:
         line = layout.line + reader.line_num
-        if not "".join(row).strip(" \t\x1a") or row[0].startswith("#"):
+        if not "".join(row).strip(" \t\x1a") or _COMMENT.match(row[0]):
             continue
         if len(row) != width:
             if len(row) <= max(layout.signals) or any(cell.strip() for cell in row[width:]):
@@ -169,6 +171,8 @@ def _read(path: Path, file: TextIO) -> Recording:
     if clock.row_count < 2:
         raise InputError(f"{path} holds no signal: it needs rows of samples below its header.")
 
+    if file.encoding == "cp1252" and not "".join([*layout.names, *labels.values()]).isascii():
+        choice.notices.append("It is not UTF-8, so names and markers are read as Windows-1252.")
     timing = _timing(path, clock, labels)
     return Recording(
         str(path),
