@@ -100,7 +100,7 @@ def onset_errors_ms(site):
 def live(site):
     def start(*options):
         source = site.spawn("source", "listener", "--trigger", *options)
-        wait_for(lambda: (stream := site.client.status().stream) and 5 < stream.t_s < 15)
+        wait_for(lambda: (stream := site.client.status().stream) and 10 < stream.t_s < 20)
         return source
 
     def ask(*arguments):

@@ -140,3 +140,15 @@ def test_sound_reaches_portaudio(tmp_path):
     played = np.fromfile(tap, np.float32)
     assert np.abs(played).max() == pytest.approx(0.2, abs=0.001)
     assert played @ played == pytest.approx(0.04 * np.sum(clip("move") ** 2), rel=0.01)
+
+
+def test_the_speaker_keeps_sounding_while_a_call_cannot_reach_the_relay(site):
+    site.configure(sound={"output": str(heard := site.root / "heard.wav")})
+    site.start()
+    site.board.unplug()
+    site.client.test_call()
+
+    def loud_after_the_first_alarm():
+        return heard.exists() and np.fromfile(heard, "<i2")[4 * 48_000 * 2 :].any()
+
+    wait_for(loud_after_the_first_alarm)

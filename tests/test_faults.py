@@ -164,3 +164,52 @@ def test_with_an_implausible_clock_the_night_call_works_by_day():
     bench = Bench(config())
     bench.engine.set_fault("clock_implausible", "it reads 1970")
     assert bench.play(simulated([(1, "call")], 120)).calls("sequence")
+
+
+def test_dropouts_that_leave_no_time_for_a_call_ring_but_rare_ones_do_not():
+    for good_s, rings in ((45, True), (150, False)):
+        bench = Bench(config("night"))
+        for seed in range(6):
+            bench.play(simulated([], good_s, seed)).wait(15)
+        assert bool(bench.calls("fault")) == rings
+
+
+def test_blocks_that_never_complete_a_frame_ring():
+    bench, samples = Bench(config()), noise(70, EEG)
+    for at in range(0, len(samples), 50):
+        bench.sample = at
+        bench.play(samples[at : at + 25], EEG).advance(0.1)
+    assert [call.detail for call in bench.calls()] == ["signal_broken"]
+    assert not bench.play(noise(15, EEG, 1), EEG).engine.faults
+
+
+@pytest.mark.parametrize(("every_s", "rings"), [(1, True), (60, True), (100, False)])
+def test_a_source_that_keeps_restarting_rings(every_s, rings):
+    bench = Bench(config("night"))
+    for seed in range(500 // every_s):
+        bench.sample = 0
+        bench.play(simulated([], every_s, seed))
+    assert bool(bench.calls("fault")) == rings
+
+
+def test_a_frame_lost_every_second_does_not_stop_the_rhythm():
+    for phase in range(5):
+        samples = simulated([(30, "call")], 120)
+        samples[phase::5] = np.nan
+        assert Bench(config("night-rhythm")).play(samples).calls("rhythm")
+
+
+@pytest.mark.parametrize("gain", [0.1, 10])
+def test_an_uncalibrated_sequence_recovers_from_a_change_of_gain(gain):
+    samples = simulated([(200, "call")], 320)
+    samples[250:] *= gain
+    assert Bench(config("night")).play(samples).calls("sequence")
+
+
+def test_packets_lost_at_the_very_pace_under_mains_hum_do_not_call():
+    samples = noise(200, EEG) + 500 * np.sin(np.arange(50_000)[:, None] * 2 * np.pi * 50.02 / 250)
+    bench = Bench(config("night-rhythm"))
+    for at in range(0, len(samples), 2000):
+        bench.sample = at
+        bench.play(samples[at : at + 1990], EEG)
+    assert not bench.calls()

@@ -213,7 +213,7 @@ async def test_a_question_is_asked_and_its_answer_shown(site):
     calibrate_listener(site)
     site.start()
     site.spawn("source", "listener", "--means", "no")
-    wait_for(lambda: (stream := site.client.status().stream) and stream.t_s > 5)
+    wait_for(lambda: (stream := site.client.status().stream) and stream.t_s > 12)
     async with technician(site) as tech:
         await tech.press("6", "Ready. Press n")
         await tech.press("n C o l d enter", "Listening: Cold")

@@ -192,6 +192,31 @@ def test_the_nurse_question_rings_on_yes_and_on_a_run_of_unclear(replies, rings)
     assert len(bench.calls("answer")) == rings
 
 
+def test_a_block_that_began_before_a_question_is_not_its_answer():
+    bench, block = asking(ask_nurse_at=("12:00:03",)), heard("yes")
+    bench.play(samples_of(block), block.stream, markers=block.markers)
+    assert [(each.answer, each.question) for each in bench.named("answer")] == [("yes", None)]
+    assert bench.engine.questions.current
+    assert not bench.calls()
+
+
+def test_a_change_of_policy_drops_the_nurse_question_without_ringing():
+    bench = asking(ask_nurse_at=("12:00:01",)).wait(1.2)
+    bench.engine.set_mode("day")
+    assert len(bench.wait(2).named("question.failed")) == 1
+    assert not bench.calls()
+
+
+def test_a_question_never_hangs():
+    bench = asking()
+    bench.engine.ask("Unheard?")
+    bench.play(simulated([], 125)).wait(2).engine.ask("With no signal?")
+    assert [e.reason for e in bench.named("question.failed")] == [
+        "no answer came",
+        "there is no signal",
+    ]
+
+
 def test_a_question_does_not_disarm_the_call():
     bench = asking()
     bench.engine.ask("Are you in pain?")
@@ -203,6 +228,6 @@ def test_live_from_sound_through_a_trigger_channel_to_the_answer(site):
     site.configure(signal={"trigger_channel": "TRIG"})
     site.start()
     site.spawn("source", "listener", "--means", "no", "--trigger")
-    wait_for(lambda: (stream := site.client.status().stream) and stream.t_s > 5)
+    wait_for(lambda: (stream := site.client.status().stream) and stream.t_s > 12)
     answer = json.loads(site.run("ask", "Are you in pain?", "--json").stdout)
     assert (answer["answer"], answer["question"]) == ("no", "Are you in pain?")

@@ -24,6 +24,7 @@ END, VOID = "block/end", "block/void"
 STIMULI = {
     f"{word}/{kind}": (word, kind) for word in ("yes", "no") for kind in ("standard", "deviant")
 }
+_LABELS = {*STARTS, END, VOID, *STIMULI}
 
 
 class Epoch(NamedTuple):
@@ -76,14 +77,15 @@ class Epocher:
 
     def feed(self, block: Block) -> Iterator[Trial]:
         """Yields a trial after each frame that adds to it. Its last time, it is `complete`."""
-        self._markers += [m for m in block.markers if m[1] in (*STARTS, END, VOID, *STIMULI)]
+        latest = block.end_sample + KEPT_S * self._rate_hz  # One far ahead would hold up the rest.
+        self._markers += [m for m in block.markers if m[1] in _LABELS and m[0] <= latest]
         if not (span := self._framer.cut(block)):
             return
         with np.errstate(all="ignore"):
             problems = self._quality.judge(span)[:, self._channels].max(axis=1)
         for index in range(span.size):
             self._take_frame(span.part(index, index + 1), Problem(problems[index]))
-            while self._markers and self._markers[0][0] <= self.end_sample:
+            while self._markers and self._markers[0][0] < self.end_sample:
                 self._take_marker(*self._markers.popleft())
             for trial in self._trials:
                 if self._cut_epochs(trial) or trial.complete:

@@ -102,7 +102,7 @@ class Rhythm:
         self._recall = settings.recall_s * FRAME_HZ / self._frames_per_sample
         self._history = np.full((2, WINDOWS[-1]), nan)
         """The signal once a sample, and its mean over each sample."""
-        self._frames = self._sum = 0.0
+        self._frames = self._sum = self._newest = 0.0
         self._count = self._skip = 0
         self._since_call: int | None = None
 
@@ -120,17 +120,18 @@ class Rhythm:
         """Whether this frame completes a call."""
         self._frames += 1
         if not isnan(log_power):
-            self._sum, self._count = self._sum + log_power, self._count + 1
+            self._newest, self._sum, self._count = log_power, self._sum + log_power, self._count + 1
         if self._frames < self._frames_per_sample:
             return False
         self._frames -= self._frames_per_sample
         self._history[:, :-1] = self._history[:, 1:]
-        self._history[:, -1] = log_power, self._sum / self._count if self._count else nan
+        present = self._count * 2 > self._frames_per_sample
+        self._history[:, -1] = (self._newest, self._sum / self._count) if present else nan
         self._sum, self._count = 0.0, 0
         if self._since_call is not None:
             self._since_call += 1
         self._skip -= 1
-        return self._skip < 0 and not isnan(log_power) and self._decide()
+        return self._skip < 0 and present and self._decide()
 
     def _decide(self) -> bool:
         shares = self._evidence.weigh(self._history[0]) / self._limits

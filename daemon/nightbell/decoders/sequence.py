@@ -1,7 +1,7 @@
 """The published night call (Leinders et al. 2026): a run of well-timed low-band rebounds."""
 
 from collections import deque
-from math import isnan, nan
+from math import isnan, log, nan
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from nightbell.model import Model
 from nightbell.signals.frame import FRAME_HZ, SMOOTHING_S, frames_in
 
 Role = Literal["off", "call", "shadow"]
+GAIN_CHANGE, GAIN_MEMORY_FRAMES = 3.5, frames_in(60)
 NOISE_LIKE, RESTING_SPREAD = 1.35, 1.5
 """Smoothing shrinks an opening that was spent at rest about as far as it shrinks white noise. Its
 SD would put the threshold inside that noise, so a multiple of the unsmoothed SD stands in."""
@@ -76,6 +77,7 @@ class Sequence:
         self._scale = (0.0, 1.0) if calibrated else None
         self._opening: list[float] = []
         self._unsmoothed: list[float] = []
+        self._log_ratio = 0.0
         self._now = 0
         self._above = 0
         self._events: list[int] = []
@@ -90,6 +92,8 @@ class Sequence:
     def step(self, power: float) -> Rebound | None:
         """Take linear power: z-scored if calibrated, and raw if not."""
         value = self._smoother.step(power)
+        if self._scale and not self._calibrated and self._has_left(self._scale[0], value):
+            self._scale, self._unsmoothed, self._log_ratio = None, [], 0.0
         if self._scale:
             return self._decide((value - self._scale[0]) / self._scale[1])
         self._opening.append(value)
@@ -107,6 +111,12 @@ class Sequence:
         found = [self._decide((value - mean) / sd) for value in self._opening]
         self._opening = []
         return next((each for each in found if each and each.calls), found[-1])
+
+    def _has_left(self, opening_mean: float, value: float) -> bool:
+        """After a change of gain the threshold is never crossed, and must be found again."""
+        if value > 0 and opening_mean > 0:
+            self._log_ratio += (log(value / opening_mean) - self._log_ratio) / GAIN_MEMORY_FRAMES
+        return abs(self._log_ratio) > log(GAIN_CHANGE)
 
     def forget(self) -> None:
         """Start counting afresh, as if no call had been made."""

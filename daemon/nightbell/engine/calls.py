@@ -48,6 +48,8 @@ class Call:
     due_s: float = -inf
     placed: bool = False
     """Whether the present ring has reached the relay."""
+    failed: bool = False
+    """Whether the relay has refused it, and not taken it since."""
     acknowledged: bool = False
 
 
@@ -88,7 +90,8 @@ class Calls:
         call = self.open.get(report.demand.owner)
         if call is None or report.demand.ring != call.rings_done + 1:
             return []
-        if report.outcome == "failed":
+        call.failed = report.outcome == "failed"
+        if call.failed:
             call.placed = False
             return [CallFailed(call_id=call.call_id, cause=call.cause, detail=report.detail)]
         if report.outcome != "ended":

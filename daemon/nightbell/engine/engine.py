@@ -8,6 +8,7 @@ from nightbell.decoders.yes_no import YesNoSettings
 from nightbell.engine import faults
 from nightbell.engine.calls import Calls, Demand, Report
 from nightbell.engine.faults import FAULTS, Alarm
+from nightbell.engine.flow_watch import FlowWatch
 from nightbell.engine.pipeline import Pipeline
 from nightbell.engine.policy import Policy
 from nightbell.engine.questions import NURSE_QUESTION, Questions
@@ -47,7 +48,7 @@ class Engine:
         self.has_signal = False
         self._now = now
         self._call_ids = (f"{run_id}{number}" for number in count(1))
-        self._alarm = Alarm()
+        self._alarm, self._flow = Alarm(), FlowWatch()
         self._switch = SwitchOutput()
         self._faults: dict[str, str] = {}
         self._block_s = now.steady_s
@@ -115,6 +116,7 @@ class Engine:
         if now.steady_s - self._block_s > NO_SIGNAL_S:
             self.end_signal()
             self.set_fault("no_signal", "")
+        self.set_fault("signal_broken", self._flow.trouble(now.steady_s))
         if now.steady_s - self._bad_message_s > BAD_MESSAGE_FAULT_S:
             self.set_fault("bad_messages", None)
         if self._silence and not self.silenced_for_s:
@@ -126,7 +128,7 @@ class Engine:
         """Returns the calls that the person made in this block."""
         self._block_s, self.has_signal = arrived_s, True
         self.set_fault("no_signal", None)
-        calls = []
+        calls, restarts = [], self.pipeline.restarts
         for event in self.pipeline.feed(block):
             if isinstance(event, CallRequested):
                 calls.append(event)
@@ -137,6 +139,7 @@ class Engine:
             else:
                 self._events.append(event)
                 self._follow_person(event, arrived_s)
+        self._flow.take(arrived_s, bool(self.pipeline.frames), self.pipeline.restarts != restarts)
         return calls
 
     def _follow_person(self, event: Event, now_s: float) -> None:
@@ -269,9 +272,11 @@ class Engine:
                 QuestionAsked(question_id=question_id, question=NURSE_QUESTION, purpose="nurse"),
                 settings,
             )
-        self._take_all(self.questions.next(settings))
         if not settings.enabled:
-            self.fail_question("the policy changed")
+            self._take_all(self.questions.drop("the policy changed"))
+        self._take_all(self.questions.next(settings, self._now.steady_s, self.pipeline.end_sample))
+        if "no_signal" in self._faults:
+            self.fail_question("there is no signal")
 
     def _policy_now(self) -> str:
         override, unix_s = self.override, self._now.unix_s

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
 
+from nightbell.engine.flow_watch import UNBROKEN_S
 from nightbell.engine.settings import FaultSettings
 from nightbell.events import Event, FaultCleared, FaultRaised
 
@@ -25,6 +26,11 @@ FAULTS = {
     "signal_patchy": Fault(
         "Much of the signal is being lost",
         _STAY + "Check the amplifier's cable or antenna.",
+        rings=True,
+    ),
+    "signal_broken": Fault(
+        "The signal keeps breaking off",
+        _STAY + "Check the amplifier's cable and battery.",
         rings=True,
     ),
     "signal_flat": Fault(
@@ -107,15 +113,18 @@ class Alarm:
     def __init__(self) -> None:
         self.overdue = False
         """Unable to call for longer than allowed, and not silenced."""
-        self._unable_s = 0.0
+        self._unable_s = self._able_s = 0.0
         self._was_unable = False
         self._checked_s: float | None = None
         self._rang_s = -inf
 
     def rings(self, unable: bool, silenced: bool, now_s: float, settings: FaultSettings) -> bool:
         elapsed_s = now_s - (now_s if self._checked_s is None else self._checked_s)
-        # Good spells pay the time back only slowly, so that a fault which comes and goes rings too.
-        self._unable_s += elapsed_s if self._was_unable else -elapsed_s / 2
+        # A good spell pays time back only once it could have held a call, so that a fault which
+        # comes and goes rings too.
+        self._able_s = 0 if self._was_unable else self._able_s + elapsed_s
+        repaid_s = min(elapsed_s, max(0, self._able_s - UNBROKEN_S))
+        self._unable_s += elapsed_s if self._was_unable else -repaid_s
         self._unable_s = min(max(self._unable_s, 0), settings.ring_after_s)
         self._checked_s, self._was_unable = now_s, unable
         if not unable and self.overdue:  # A carer was told, and it is mended.

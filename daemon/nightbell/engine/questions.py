@@ -17,6 +17,7 @@ from nightbell.events import (
 )
 
 CHECKS_KEPT, WRONG_TO_SUSPEND = 6, 2
+DEADLINE_S = 120
 NURSE_QUESTION = "Do you need the nurse?"
 SUSPENDED = (
     "Answers are suspended, because questions with a known answer went wrong. "
@@ -30,6 +31,9 @@ class Questions:
         """Whether each of the latest known answers came out right. Unclear ones say nothing."""
         self.current: QuestionAsked | None = None
         self._waiting: deque[QuestionAsked] = deque()
+        self.held = False
+        """Set while a calibration has the person's ears."""
+        self._asked_s, self._asked_sample = 0.0, 0
         self._since_check = 0
         self._looked_unix_s = 0.0
         self._random = random.Random(str(seed))
@@ -45,6 +49,8 @@ class Questions:
             if not any(q and q.purpose == "nurse" for q in (self.current, *self._waiting)):
                 self._waiting.appendleft(question)
             return
+        if self.held:
+            raise ValueError("A calibration is under way. Ask when it has ended.")
         if self.current or self._waiting:
             raise ValueError("Another question is being asked. Wait for its answer.")
         # The check goes first: it is what vouches for the answer.
@@ -65,10 +71,12 @@ class Questions:
         text = f"Listen to {word}."
         return QuestionAsked(question_id=question_id, question=text, purpose="check", expected=word)
 
-    def next(self, settings: YesNoSettings) -> list[Event]:
-        if self.current or not self._waiting:
+    def next(self, settings: YesNoSettings, now_s: float, sample: int) -> list[Event]:
+        if self.current and now_s - self._asked_s > DEADLINE_S:
+            return self.fail("no answer came", settings)
+        if self.current or self.held or not self._waiting:
             return []
-        self.current = self._waiting.popleft()
+        self.current, self._asked_s, self._asked_sample = self._waiting.popleft(), now_s, sample
         if self.suspended and self.current.purpose in ("open", "nurse"):
             return self.fail(SUSPENDED, settings)
         return [self.current]
@@ -85,10 +93,17 @@ class Questions:
             else [failed]
         )
 
+    def drop(self, reason: str) -> list[Event]:
+        """Nobody is asked any more, and nothing counts as unclear."""
+        dropped, self.current = filter(None, (self.current, *self._waiting)), None
+        self._waiting.clear()
+        return [QuestionFailed(question_id=each.question_id, reason=reason) for each in dropped]
+
     def answered(self, answer: Answer, settings: YesNoSettings) -> list[Event]:
-        question, self.current = self.current, None
-        if not question:
+        # A block that began before the question cannot be its answer.
+        if not (question := self.current) or answer.first_sample < self._asked_sample:
             return [answer]
+        self.current = None
         events: list[Event] = []
         if question.purpose == "check":
             self._since_check = 0

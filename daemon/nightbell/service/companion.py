@@ -5,15 +5,17 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from functools import partial
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from nightbell.errors import NoDaemonError
 from nightbell.events import Record
 from nightbell.service.client import Subscription
 from nightbell.signals.block import Block
-from nightbell.sources.sim.listener import Listener
 from nightbell.sources.sim.person import ACTIONS, Person
 from nightbell.store.home import Home
+
+if TYPE_CHECKING:
+    from nightbell.sources.sim.listener import Listener
 
 
 def attentive(
@@ -39,7 +41,7 @@ def attentive(
 
 
 def instructed(
-    listener: Listener, blocks: Iterable[Block], home: Home, means: str
+    listener: "Listener", blocks: Iterable[Block], home: Home, means: str
 ) -> Iterator[Block]:
     """The listener attends to the word that they are told to, and otherwise to what they mean."""
     for block, records in _with_news(blocks, home):

@@ -103,6 +103,7 @@ class Daemon:
         now = self.clock.now()
         for message in self._intake.messages():
             self._receive(message, now)
+        self.engine.questions.held = self.calibrator.status() is not None
         self.engine.tick(now)
         self.inbox.run_jobs()
         for asked in self.control.requests():
@@ -216,6 +217,8 @@ class Daemon:
         self.engine.set_fault("disk_low", self._archive.low_space)
         self.engine.set_fault("clock_implausible", self.clock.doubt(now.unix_s))
         self._judge_settings()
+        if any(call.failed for call in self.engine.calls.open.values()):
+            self._voice.keep_alarming(now.steady_s)
         self._journal.write([], self.engine.state())
         self._files.submit(self._poll_files)
         # Only the main loop feeds the watchdog, so that it bites when the loop hangs.

@@ -83,8 +83,8 @@ class Presenter:
         if self.busy and turn == self._turn:
             speaker = self._voice.speaker
             speaker.mixer.timing.clear()
-            start = speaker.play(sound) + lead
             self._card, self._interruptions = ClockFit(RATE_HZ), speaker.mixer.interruptions
+            start = speaker.play(sound) + lead
             self._waiting = deque((start + at, label) for at, label in marks)
 
     def stop(self, reason: str | None = None) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import inf
 
 from nightbell import events
 from nightbell.devices.clips import clip
@@ -9,7 +10,8 @@ from nightbell.devices.sound import Speaker, output_problem
 from nightbell.engine.settings import SoundSettings
 from nightbell.service.threads import Worker
 
-_PROMPT = (events.CalibrationCue, events.MenuOffered, events.CallFailed)
+ALARM_EVERY_S = 5
+_PROMPT = (events.CalibrationCue, events.MenuOffered)
 """These cut in: coming late would be worse than cutting a sentence short."""
 _REHEARSAL = {"open": "test-open", "passed": "test-passed", "expired": "test-over"}
 
@@ -20,8 +22,6 @@ def sound_for(event: events.Event) -> str | None:
             return "cannot-call"
         case events.CallPlaced(ring=1):
             return "called"
-        case events.CallFailed():
-            return "alarm"  # With the relay gone, the speaker is the last way to reach a carer.
         case events.CalibrationCue(kind=kind, cue=cue) if kind != "yes-no":
             return cue
         case events.Answer(question_id=str(), answer=answer):
@@ -49,10 +49,17 @@ class Voice:
 
         self.speaker = Speaker(settings, tell)
         self.loader = Worker("voice", capacity=20)  # Words are read from the disk.
+        self._alarmed_s = -inf
 
     def announce(self, event: events.Event) -> None:
         if name := sound_for(event):
             self.loader.submit(partial(self._say, name, isinstance(event, _PROMPT)))
+
+    def keep_alarming(self, now_s: float) -> None:
+        """With the relay gone, the speaker is the last way to reach a carer."""
+        if now_s - self._alarmed_s >= ALARM_EVERY_S:
+            self._alarmed_s = now_s
+            self.loader.submit(partial(self._say, "alarm", True))
 
     def if_audible(self, then: Callable[[], object]) -> None:
         """Runs `then`, on another thread, only if the person can hear us."""

@@ -1,5 +1,6 @@
 """Cutting a stream into whole frames, so that nothing later depends on the size of its blocks."""
 
+from collections import deque
 from math import ceil, floor
 from typing import NamedTuple
 
@@ -9,7 +10,9 @@ from nightbell.signals.block import Array, Block
 from nightbell.signals.frame import FRAME_HZ
 
 BRIDGED_GAP_S = 0.05
-"""A gap this short is filled with the last sample, so that one lost packet costs no frame."""
+"""A gap this short is filled, so that one lost packet costs no frame."""
+WHOLE_HUM_S = 0.1
+"""The filling is from this long before: whole cycles of either mains, whose hum must not break."""
 
 
 class Span(NamedTuple):
@@ -50,7 +53,9 @@ class Framer:
         self._per_frame = rate_hz * self._repeats / FRAME_HZ
         self._bridged = floor(BRIDGED_GAP_S * rate_hz)
         self._held: list[Array] = []
-        self._last: Array | None = None
+        self._lag = max(1, round(WHOLE_HUM_S * rate_hz))
+        self._recent: deque[Array] = deque()
+        self._recent_count = 0
         self._end = 0
         self._frame = 0
 
@@ -63,14 +68,15 @@ class Framer:
         if self._repeats > 1:
             samples = np.repeat(samples, self._repeats, axis=0)
         gap = first - self._end
-        if self._last is None or gap > self._bridged:
-            self._held = []
+        if not self._recent or gap > self._bridged:
+            self._held, self._recent, self._recent_count = [], deque(), 0
             self._frame = floor(first / self._per_frame)
             self._frame += self._start_of(self._frame) < first
         elif gap:
-            self._held.append(np.repeat(self._last, gap, axis=0))
-        self._held.append(samples)
-        self._last, self._end = samples[-1:], first + len(samples)
+            earlier = np.concatenate(self._recent)[-self._lag :]
+            self._hold(np.resize(earlier, (gap, earlier.shape[1])))
+        self._hold(samples)
+        self._end = first + len(samples)
         if self._end < self._start_of(self._frame + 1):
             return None
 
@@ -90,6 +96,13 @@ class Framer:
             return None
         self._held = [self._held_from(start)]
         return Span(self._frame, self._held[0], np.array([0, self._end - start]))
+
+    def _hold(self, samples: Array) -> None:
+        self._held.append(samples)
+        self._recent.append(samples[-self._lag :])
+        self._recent_count += len(self._recent[-1])
+        while self._recent_count - len(self._recent[0]) >= self._lag:
+            self._recent_count -= len(self._recent.popleft())
 
     def _held_from(self, start: int) -> Array:
         held = self._held[0] if len(self._held) == 1 else np.concatenate(self._held)

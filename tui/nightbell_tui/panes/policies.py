@@ -13,12 +13,13 @@ from textual.events import DescendantFocus
 from textual.widget import Widget
 from textual.widgets import Label, OptionList, Static
 
+from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config
 from nightbell.errors import InputError
 from nightbell.reference import settings_of
 from nightbell.research.what_if import describe, what_if
 from nightbell.store import edits
-from nightbell.store.config import parse_texts, read_texts
+from nightbell.store.config import parse, parse_texts, read_texts
 from nightbell.store.home import SETTINGS_FILE
 from nightbell_tui.dialogs import Confirm
 from nightbell_tui.form import Row
@@ -170,7 +171,8 @@ class PoliciesPane(Pane):
 
         def effect() -> list[str]:
             policy = config.policies.get(PurePath(file).stem) if file != SETTINGS_FILE else None
-            if policy is None:
+            before = policy and parse(Policy, self._texts[file], file)
+            if not (policy and before and (policy.calls_at_night or before.calls_at_night)):
                 return ["Every hour keeps a way to call."]
             nights = what_if(self.bell.home, config, policy, RECENT_NIGHTS)
             return [

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import scipy
+from scipy import signal
 
 from nightbell.decoders.epochs import END, STIMULI
 from nightbell.decoders.yes_no import YesNoSettings
@@ -57,7 +57,7 @@ class Listener:
 
     def measure(self, count: int) -> Block:
         white = self._random.standard_normal((count, len(CHANNELS)))
-        slow, self._state = scipy.signal.lfilter([2], [1, -0.98], white, axis=0, zi=self._state)
+        slow, self._state = signal.lfilter([2], [1, -0.98], white, axis=0, zi=self._state)
         samples = self._future[:count].copy()
         samples[:, :-1] += slow @ self._mixing + 0.3 * slow + white
         self._future = np.concatenate([self._future[count:], 0 * self._future[:count]])
