@@ -17,10 +17,12 @@ import zmq
 from brainflow import DataFilter
 
 from listening_post import ListeningPost
+from nightbell.errors import InputError
 from nightbell.sources.amplifiers import bridged
 from nightbell.sources.amplifiers.brainflow_board import BrainFlowLink
 from nightbell.sources.amplifiers.open_ephys import Assembler
 from nightbell.sources.numbering import ByCounter, ByStamps
+from nightbell.sources.publisher import Publisher
 from site_rig import Site, wait_for
 
 ROOT = Path(__file__).parents[1]
@@ -211,3 +213,14 @@ def test_with_curve_keys_the_daemon_hears_the_source_and_nobody_else_does(site, 
         stranger.configure(amplifier={"curve": True, "endpoint": site.endpoint})
         assert "No signal arrives" in stranger.run("doctor", expect=1).stdout
     assert not post.blocks
+
+
+def test_a_second_source_cannot_take_over_an_ipc_path(tmp_path):
+    with Publisher(f"ipc://{tmp_path}/a"), pytest.raises(InputError, match="other source"):
+        Publisher(f"ipc://{tmp_path}/a")
+
+
+@pytest.mark.parametrize(("words", "status"), [("sim --speed 3", 0), ("simm", 2), ("sim --x", 2)])
+def test_install_checks_the_sources_words(site, words, status):
+    done = site.run("install", "--dry-run", "--source", words, expect=status)
+    assert (f'NIGHTBELL_SOURCE="{words}"' in done.stdout) == (status == 0)

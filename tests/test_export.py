@@ -101,3 +101,21 @@ def test_the_api_gives_the_same_and_cuts_to_the_period(recorded):
     part = Data(recorded.home.root, "2026-03-18 23:00:10", "2026-03-18 23:00:25")
     assert part.features()["unix_s"][[0, -1]] - START_S == pytest.approx([10.2, 25])
     assert np.isnan(part.raw().get_data()[0]).nonzero()[0].tolist() == list(range(2500, 3000))
+
+
+def test_events_stay_with_their_own_stream_when_sources_run_fast(site):
+    site.always("night")
+    site.start()
+    for script in ("1:sleep", "1:call"):
+        site.run("source", "sim", "--script", script, "--duration-s", 100, "--speed", 50)
+    site.wait_logged("call.completed")
+    site.stop()
+    quiet, calling = (
+        {note["description"]: note["onset"] for note in raw.annotations}
+        for raw in Data(site.home.root).raws()
+    )
+    assert not [name for name in quiet if name.startswith("call")]
+    assert 70 < calling["call.requested/sequence"] <= calling["call.placed/sequence"] < 90
+    assert (
+        len([e for e in site.replay(site.home.recordings) if e["event"] == "call.requested"]) == 1
+    )

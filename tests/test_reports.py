@@ -93,9 +93,12 @@ def test_time_unable_to_call_is_counted_once_with_its_reason(site):
         "03:00": policy,
         "03:45:00.0": policy,
         "03:45": started,
+        "04:00": raised("signal_flat"),
     }
     log(site, *((f"2026-03-18T{at}Z", event) for at, event in entries.items()))
-    assert "could not call for 87.0 min" in report(site, "nights")
+    summary = report(site, "nights")
+    assert "could not call for 87.0 min" in summary
+    assert "Where the log ends, the person cannot call. The signal is flat." in summary
     found = [(why.split()[1], float(minutes)) for why, minutes, _ in table(site, "nights-downtime")]
     assert found == [("computer", 45), ("daemon", 30), ("signal", 10), ("relay", 2)]
 

@@ -141,6 +141,11 @@ def test_the_real_patients_are_refused(data, patient):
         fit_yes_no(files)
 
 
+def test_a_recording_given_twice_cannot_vouch_for_itself():
+    with pytest.raises(InputError, match="only once"):
+        fit_yes_no([listener_blocks(), replace(listener_blocks(), name="a copy")])
+
+
 def test_real_blocks_get_one_answer_each(site, data):
     site.run("calibrate", "yes-no", data / "yes-no/healthy-S5-calibration.edf")
     test = data / "yes-no/healthy-S5-test.edf"

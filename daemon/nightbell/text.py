@@ -54,10 +54,11 @@ def printable(text: object) -> str:
 
 
 def parse_duration_s(text: str) -> float:
-    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?(s|m|min|h|d|w)", text.strip().lower())
-    if not match:
-        raise InputError(f"'{text}' is not a length of time. Write it as 90s, 20m, 2h or 7d.")
-    return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}[match[2][0]]
+    part = r"(\d{1,9}(?:\.\d+)?) ?(s|min|m|h|d|w) ?"
+    if not re.fullmatch(f"(?:{part})+", plain := text.strip().lower()):
+        raise InputError(f"'{text}' is not a length of time. Write it as 90s, 20m, 1h30m or 7d.")
+    units_s = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+    return sum(float(count) * units_s[unit[0]] for count, unit in re.findall(part, plain))
 
 
 def csv_cell(value: object) -> object:

@@ -1,5 +1,6 @@
 """`nightbell calibrate` and `nightbell calibrations`."""
 
+import signal
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -54,6 +55,8 @@ def _live(home: "Home", plan: str, draft: bool) -> int:
     client = Client(home)
     with Subscription(home) as events:
         client.status()  # By its answer, the subscription has joined.
+        for lost in (signal.SIGHUP, signal.SIGTERM):  # A dropped SSH link cancels it too.
+            signal.signal(lost, signal.default_int_handler)
         client.calibrate(plan, use=not draft)
         try:
             while True:
@@ -242,6 +245,15 @@ def use(kind: Kind, number: int, home: HomeOption = None) -> None:
     Calibrations(place := existing_home(home)).use(_known(kind), number)
     _tell_daemon(place)
     print(f"{kind.capitalize()} calibration {number} is in use.")
+
+
+@history.command()
+def cancel(home: HomeOption = None) -> None:
+    """Stop a live calibration."""
+    from nightbell.service.client import Client
+
+    Client(existing_home(home)).cancel_calibration()
+    print("The cues have stopped, if there were any.")
 
 
 @history.command()

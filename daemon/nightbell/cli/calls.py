@@ -20,13 +20,16 @@ def test(home: HomeOption = None) -> None:
 
     client = Client(home_at(home))
     with Subscription(client.home) as events:
-        client.status()  # By its answer, the subscription has joined.
+        relay = client.status().relay  # By its answer, the subscription has joined.
         call_id, failure = client.test_call(), "the board did not answer"
         deadline_s = time.monotonic() + WAIT_S
         while record := events.receive(deadline_s - time.monotonic()):
             if record.get("call_id") != call_id:
                 continue
             if record["event"] == "call.placed":
+                if relay.startswith("virtual"):
+                    print("The test call reached the virtual relay, which rings nobody.")
+                    return
                 how = (
                     "the board confirmed it" if record["confirmed"] else "this board cannot confirm"
                 )

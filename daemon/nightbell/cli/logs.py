@@ -81,7 +81,6 @@ def logs(
 
     Example: ssh bedside nightbell logs --json --since 7d | jq .event
     """
-    from nightbell.model import nearest
     from nightbell.store import logquery
     from nightbell.store.config import site_zone
     from nightbell.store.eventlog import to_json
@@ -95,11 +94,7 @@ def logs(
     if json and as_csv:
         raise InputError("Give --json or --csv, not both.")
     zone = site_zone(place := existing_home(home))
-    names = tuple(name.strip().lower() for given in event or [] for name in given.split(","))
-    for name in names:
-        if not any(map(logquery.Query(events=(name,)).wants_event, EVENT_TYPES)):
-            hint = nearest(name, list(EVENT_TYPES))
-            raise InputError(f"--event: there is no event '{name}'; the nearest is '{hint}'.")
+    names = logquery.known_events(event or [])
     query = logquery.Query(*parse_period(since, until, night, zone), names, level, search)
     cursor = logquery.parse_cursor(place, after) if after else None
     if as_csv:

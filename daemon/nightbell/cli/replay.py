@@ -25,17 +25,21 @@ if TYPE_CHECKING:
     from nightbell.store.home import Home
 
 
+def _files_in(path: Path) -> list[Path]:
+    """The tracks of a home hold the same hours, so only the one that is always whole is taken."""
+    for folder in (path / "recordings/features", path / "features", path):
+        if folder.is_dir():
+            return sorted(folder.rglob("*.vhdr")) or [path]
+    return [path]
+
+
 def _parts(
     files: list[Path], markers: list[str] | None, config: "Config", policy: str | None
 ) -> list["Part"]:
     from nightbell.research.replay import Part, as_recorded, under_policy
     from nightbell.store.playback import is_own, read_sidecar
 
-    paths = [
-        path
-        for given in files
-        for path in ((sorted(given.rglob("*.vhdr")) or [given]) if given.is_dir() else [given])
-    ]
+    paths = [path for given in files for path in _files_in(given)]
     parts = []
     for index, recording in enumerate(open_files(paths, markers)):
         path = paths[index]
@@ -53,6 +57,8 @@ def _parts(
 def _tally_key(record: Record) -> str | None:
     if record["event"] == "call.requested":
         return "rings for faults" if record["cause"] == "fault" else "calls"
+    if record["event"] == "answer":
+        return f"answered {record['answer']}"
     return {"click": "clicks", "escape": "escapes"}.get(record["event"])
 
 
@@ -65,6 +71,8 @@ def _line(record: Record) -> str | None:
             return f"{at}fault: {record['message']}" + (
                 f" ({record['detail']})" if "detail" in record else ""
             )
+        case "answer":
+            return f"{at}{record['answer']} ({record.get('reason') or record['p_yes']})"
         case "call.shadow":
             return f"{at}in shadow, {record['cause']} would have called"
         case "notice":
@@ -145,5 +153,6 @@ def replay(
                 print(printable(line))
     if not json:
         print(f"In {total_s / 3600:.2f} h of signal:")
-        for name in ("calls", "clicks", "escapes", "rings for faults"):
+        answers = sorted(name for name in tally if name and name.startswith("answered"))
+        for name in ("calls", "clicks", "escapes", "rings for faults", *answers):
             print(f"  {name:17}{tally[name]:6}  {tally[name] * 3600 / total_s:7.1f} an hour")

@@ -1,5 +1,6 @@
 """`nightbell report`."""
 
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -84,9 +85,11 @@ def nights(
 ) -> None:
     """Nights without error, with false calls and with missed calls; time unable to call."""
     from nightbell.research.reports.nights import build
+    from nightbell.service.lock import daemon_is_running
 
     data = _data(home, since, until)
-    _publish(lambda advance: build(data, _source(data.home), advance), out)
+    alive_unix_s = time.time() if daemon_is_running(data.home) else 0
+    _publish(lambda advance: build(data, alive_unix_s, _source(data.home), advance), out)
 
 
 @app.command()

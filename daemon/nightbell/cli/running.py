@@ -60,6 +60,8 @@ def status(home: HomeOption = None, json: JsonOption = False) -> None:
     ]
     if now.day_state:
         lines.append(f"Day state    {now.day_state}")
+    if now.calibrating:
+        lines.append(f"Calibrating  {now.calibrating.kind}, for {now.calibrating.user}")
     if now.sleeping_in:
         lines.append("Asleep       the night call stays armed until a call or `nightbell wake`")
     if now.rehearsing:

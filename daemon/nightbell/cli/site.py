@@ -5,7 +5,18 @@ from typing import Annotated
 import typer
 
 from nightbell.cli.common import HomeOption, existing_home
+from nightbell.errors import InputError
 from nightbell.text import printable
+
+
+def _check_source(words: list[str]) -> None:
+    """A typo would leave the source's service failing for ever."""
+    from nightbell.cli.source import app
+
+    commands = getattr(typer.main.get_command(app), "commands", {})
+    if not words or words[0] not in commands:
+        raise InputError(f"--source must start with one of {', '.join(commands)}.")
+    commands[words[0]].make_context(f"nightbell source {words[0]}", words[1:])
 
 
 def install(
@@ -21,6 +32,8 @@ def install(
     """
     from nightbell.service import install as installer
 
+    if source:
+        _check_source(source.split())
     if dry_run:
         for path, text in installer.system_files(source).items():
             print(f"==> {path}\n{text}")

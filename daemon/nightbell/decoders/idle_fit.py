@@ -81,11 +81,9 @@ def _leave_time_to_follow_cues(labels: Array) -> None:
 
 class IdleData:
     def __init__(self, recordings: Sequence[Recording]) -> None:
+        if (first := recordings[0]).stream.kind != "counts":
+            raise InputError(f"{first.name} holds {first.stream}; give spike counts.")
         self.session = Session(recordings, LABELS, fold_count=10)
-        if self.session.stream.kind != "counts":
-            raise InputError(
-                f"{recordings[0].name} holds {self.session.stream}; give spike counts."
-            )
         _leave_time_to_follow_cues(self.session.labels)
         self.readout = self.session.counts_readout()
         self._rates = self.session.levels(self.readout, 0)[1]

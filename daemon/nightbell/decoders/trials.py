@@ -19,7 +19,13 @@ SHORTEST_S = 15
 
 def common_stream(recordings: Sequence[Recording]) -> Stream:
     first = recordings[0]
+    seen: dict[bytes, str] = {}
     for other in recordings:
+        # A second copy would sit in the training folds of the first, and pass any test.
+        opening = other.read(0, min(other.row_count, 5000)).astype(np.float32)
+        if np.ptp(opening, axis=0).any() and opening.tobytes() in seen:
+            raise InputError(f"{other.name} repeats {seen[opening.tobytes()]}. Give it only once.")
+        seen[opening.tobytes()] = other.name
         if other.stream != first.stream:
             raise InputError(
                 f"{other.name} ({other.stream}) differs from {first.name} ({first.stream}). "

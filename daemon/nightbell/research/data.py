@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from nightbell.signals.block import Array
 from nightbell.signals.frame import COLUMNS, FRAME_HZ
 from nightbell.store.config import site_zone
 from nightbell.store.home import Home
-from nightbell.store.logquery import Query, select, unix_s
+from nightbell.store.logquery import Query, known_events, select, unix_s
 from nightbell.store.period import parse_period
 from nightbell.store.recordings import Track
 
@@ -29,15 +29,16 @@ class Data:
     def __init__(
         self,
         home: str | Path,
-        since: str | None = None,
-        until: str | None = None,
-        night: str | None = None,
+        since: str | date | None = None,
+        until: str | date | None = None,
+        night: str | date | None = None,
         anonymise: bool = False,
     ) -> None:
         """Times are written as for `nightbell logs`: "7d", "2026-03-18", "2026-03-18 22:00"."""
         self.home = Home(Path(home).expanduser()).require()
         self.zone = site_zone(self.home)
-        self.period = parse_period(since, until, night, self.zone)
+        texts = [str(each) if each else None for each in (since, until, night)]
+        self.period = parse_period(texts[0], texts[1], texts[2], self.zone)
         self.anonymiser = Anonymiser() if anonymise else None
 
     def events(self, *names: str) -> list[Record]:
@@ -45,7 +46,7 @@ class Data:
         return list(self.iter_events(*names))
 
     def iter_events(self, *names: str) -> Iterator[Record]:
-        records = select(self.home, Query(*self.period, events=names))
+        records = select(self.home, Query(*self.period, events=known_events(names)))
         return map(self.anonymiser.event, records) if self.anonymiser else records
 
     def features(self) -> dict[str, Array]:
@@ -84,12 +85,18 @@ class Data:
         return mne.concatenate_raws(raws, verbose="error")
 
     def stretches(self, track: Track) -> Iterator[Stretch]:
+        if track not in get_args(Track):
+            raise InputError(f"There is no track '{track}'. Give one of {get_args(Track)}.")
         for stretch in Shelf(self.home, track).within(self.period):
             if hide := self.anonymiser:
                 markers = [m for m in stretch.recording.markers if hide.keeps_marker(m[1])]
                 recording = replace(stretch.recording, markers=markers)
-                start_unix_s = hide.unix_s(stretch.start_unix_s)
-                stretch = replace(stretch, recording=recording, start_unix_s=start_unix_s)
+                stretch = replace(
+                    stretch,
+                    recording=recording,
+                    start_unix_s=hide.unix_s(stretch.start_unix_s),
+                    opened_unix_s=hide.unix_s(stretch.opened_unix_s),
+                )
             yield stretch
 
     def events_near(self, stretch: Stretch) -> list[Record]:

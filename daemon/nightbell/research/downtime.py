@@ -19,6 +19,7 @@ class Outage(NamedTuple):
     since_unix_s: float
     until_unix_s: float
     why: str
+    open: bool = False
 
 
 def _last_recorded_unix_s(shelf: Shelf, before_unix_s: float) -> float:
@@ -29,8 +30,11 @@ def _last_recorded_unix_s(shelf: Shelf, before_unix_s: float) -> float:
     return min(before_unix_s, (recording.start_unix_s or 0) + length_s)
 
 
-def outages(home: Home) -> Iterator[Outage]:
-    """They never overlap: while there are several reasons, the first to arise is given."""
+def outages(home: Home, alive_unix_s: float) -> Iterator[Outage]:
+    """They never overlap: while there are several reasons, the first to arise is given.
+
+    One that the log leaves open runs to `alive_unix_s`, if that is later than the log's end.
+    """
     shelf = Shelf(home, "features")
     reasons: dict[str, str] = {}
     counted_s = alive_s = 0.0
@@ -53,3 +57,5 @@ def outages(home: Home) -> Iterator[Outage]:
         elif event == "fault.cleared":
             reasons.pop(record["fault"], None)
         counted_s = at_s
+    if reasons:
+        yield Outage(counted_s, max(counted_s, alive_unix_s), next(iter(reasons.values())), True)

@@ -1,7 +1,7 @@
 """The recordings of a period, each on an unbroken grid of samples."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from math import ceil
@@ -40,6 +40,8 @@ class Stretch:
     first_sample: int
     sample_count: int
     start_unix_s: float
+    opened_unix_s: float
+    """When the file was first written, by the computer's clock."""
 
     @property
     def stream(self) -> Stream:
@@ -54,23 +56,32 @@ class Stretch:
         stop = self.sample_count if stop is None else min(stop, self.sample_count)
         return self.recording.on_grid(self.first_sample + start, self.first_sample + stop)
 
-    def notes(self, events: Iterable[Record]) -> list[Note]:
+    def notes(self, events: Sequence[Record]) -> list[Note]:
         """Its gaps and markers, and those of `events` that fall inside it."""
         rate_hz, first = self.stream.rate_hz, self.first_sample
         notes = [Note((at - first) / rate_hz, 0, label) for at, label in self.recording.markers]
         for start, stop in self.recording.gaps:
             start, stop = max(0, start - first), min(self.sample_count, stop - first)
             notes += [Note(start / rate_hz, (stop - start) / rate_hz, GAP_LABEL)] * (start < stop)
-        for record in events:
+        lead_s = 0.0
+        for record in self._own(events):
             by_clock_s = unix_s(record) - self.start_unix_s
-            if -2 < by_clock_s < self.duration_s + SLACK_S:
-                onset_s = record["t_s"] - first / rate_hz if "t_s" in record else by_clock_s
-                # A source that ran fast is ahead of the clock. One far behind is another stream.
-                if onset_s > by_clock_s - SLACK_S:
-                    what = next((k for k in ("cause", "fault", "answer") if k in record), None)
-                    label = record["event"] + (f"/{record[what]}" if what else "")
-                    notes.append(Note(onset_s, 0, label))
+            if "t_s" in record:
+                if record["t_s"] - first / rate_hz < by_clock_s - SLACK_S:
+                    continue  # Far behind the clock: it belongs to a later stream.
+                # The signal may drift, or run fast. What has no time of its own follows what has.
+                lead_s = record["t_s"] - first / rate_hz - by_clock_s
+            what = next((key for key in ("cause", "fault", "answer") if key in record), None)
+            label = record["event"] + (f"/{record[what]}" if what else "")
+            notes.append(Note(round(by_clock_s + lead_s, 4), 0, label))
         return sorted(note for note in notes if 0 <= note.onset_s < self.duration_s)
+
+    def _own(self, events: Sequence[Record]) -> Sequence[Record]:
+        """From the start of its stream to the start of the next."""
+        starts = [n for n, record in enumerate(events) if record["event"] == "stream.started"]
+        earlier = [n for n in starts if unix_s(events[n]) < self.opened_unix_s + 1]
+        later = [n for n in starts if n not in earlier]
+        return events[max(earlier, default=0) : min(later, default=None)]
 
 
 def started_unix_s(stem: Path) -> float:
@@ -97,7 +108,14 @@ class Shelf:
             if start < stop:
                 start_unix_s = sidecar.start_unix_s + start / sidecar.rate_hz
                 first_sample = sidecar.first_sample + start
-                yield Stretch(recording, sidecar.context, first_sample, stop - start, start_unix_s)
+                yield Stretch(
+                    recording,
+                    sidecar.context,
+                    first_sample,
+                    stop - start,
+                    start_unix_s,
+                    started_unix_s(stem),
+                )
 
     def columns(self, period: Period, names: tuple[str, ...]) -> dict[str, Array]:
         """Some columns of the features, one file after another."""

@@ -59,7 +59,9 @@ class Calibrator:
 
     def start(self, plan: str, user: str, use: bool, invited: bool = False) -> None:
         if self._session:
-            raise ValueError(f"{self._session.user} is calibrating already. Wait, or cancel it.")
+            raise ValueError(
+                f"{self._session.user} is calibrating already. See `calibrations cancel`."
+            )
         if plan not in PLANS:
             raise ValueError(f"there is no calibration '{plan}'; there are {', '.join(PLANS)}")
         writer = TrackWriter(self._home, "calibration")

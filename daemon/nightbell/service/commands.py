@@ -14,6 +14,7 @@ from nightbell.store.home import Home
 if TYPE_CHECKING:
     from nightbell.service.daemon import Daemon
 
+_NEEDS = {"idle": "counts", "yes-no": "voltage"}
 _LATER = object()
 """The answer needs the disk, and is sent when a worker has it."""
 
@@ -54,8 +55,12 @@ def _obey(daemon: "Daemon", asked: Asked) -> Any:
         case protocol.Wake():
             engine.wake()
         case protocol.Calibrate(plan=plan, use=use):
-            if not engine.has_signal:
+            if not (engine.has_signal and (features := engine.pipeline.features)):
                 raise ValueError("There is no signal to calibrate on. Start the amplifier.")
+            if (kind := _NEEDS.get(plan, features.stream.kind)) != features.stream.kind:
+                raise ValueError(
+                    f"Calibrating {plan} needs {kind}; the stream is {features.stream}."
+                )
             daemon.calibrator.start(plan, asked.user, use)
         case protocol.CancelCalibration():
             daemon.calibrator.cancel(f"Cancelled by {asked.user}.")

@@ -80,6 +80,7 @@ def _amplifier(home: Home, config: Config) -> Iterator[Finding]:
         yield _fault_finding("amplifier", name, detail)
     if not engine.pipeline.features:
         cure = "Start a source (`nightbell source --help`), or correct amplifier.endpoint."
+        cure += " Check that both sides have keys from one `nightbell keys`." * settings.curve
         yield Finding("problem", "amplifier", f"No signal arrives on {settings.endpoint}.", cure)
     elif not engine.faults:
         yield Finding("ok", "amplifier", f"Receiving {engine.pipeline.features.stream}.")

@@ -1,5 +1,7 @@
 """Publishing blocks on the amplifier's endpoint."""
 
+import errno
+import socket
 import time
 from collections.abc import Iterable
 from typing import NamedTuple, Self
@@ -24,6 +26,12 @@ class _OnlyKey(NamedTuple):
         return key == self.key
 
 
+def _is_served(path: str) -> bool:
+    """ZeroMQ would take an ipc path over from another source without a word."""
+    with socket.socket(socket.AF_UNIX) as probe:
+        return probe.connect_ex(path) == 0
+
+
 class Publisher:
     def __init__(self, endpoint: str, keys: Keys | None = None) -> None:
         self._notifier = Notifier()
@@ -39,6 +47,8 @@ class Publisher:
             self._guard.configure_curve_callback(credentials_provider=_OnlyKey(keys.peer))
             self._socket.curve_server, self._socket.curve_secretkey = True, keys.secret
         try:
+            if endpoint.startswith("ipc://") and _is_served(endpoint.removeprefix("ipc://")):
+                raise zmq.ZMQError(errno.EADDRINUSE)
             self._socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
             self.__exit__()

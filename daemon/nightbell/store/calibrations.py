@@ -81,6 +81,8 @@ class Calibrations:
         write_atomically(path, calibration.model_dump_json(indent=1).encode())
 
     def use(self, kind: str, number: int) -> None:
+        if number not in self.numbers(kind):
+            raise InputError(f"There is no {kind} calibration {number}. See `calibrations list`.")
         self.load(kind, number)
         used = [earlier for earlier in self.used(kind) if earlier != number]
         self._save_used(kind, [*used, number])

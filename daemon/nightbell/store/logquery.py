@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
@@ -10,7 +10,8 @@ from math import inf
 from typing import NamedTuple, get_args
 
 from nightbell.errors import InputError
-from nightbell.events import Level, Record
+from nightbell.events import EVENT_TYPES, Level, Record
+from nightbell.model import nearest
 from nightbell.store.eventlog import LogFile, log_files, parse_line
 from nightbell.store.home import Home
 
@@ -85,6 +86,16 @@ class Query:
             for hit in re.finditer(pattern, data)
         }
         return sorted(line for line in lines if line[1])  # One with no end is still being written.
+
+
+def known_events(given: Iterable[str]) -> tuple[str, ...]:
+    """For a `Query`. A typo must not pass for a quiet night."""
+    names = tuple(name.strip().lower() for each in given for name in each.split(","))
+    for name in names:
+        if not any(map(Query(events=(name,)).wants_event, EVENT_TYPES)):
+            hint = nearest(name, [*EVENT_TYPES, *(each.split(".")[0] for each in EVENT_TYPES)])
+            raise InputError(f"There is no event '{name}'; the nearest is '{hint}'.")
+    return names
 
 
 def _in_file(

@@ -92,11 +92,13 @@ def _by_period(page: Page, nights: list[Night], changes: list[date]) -> None:
     )
 
 
-def _downtime(page: Page, data: Data) -> dict[date, float]:
+def _downtime(page: Page, data: Data, alive_unix_s: float) -> dict[date, float]:
     """Returns the minutes of each night, from noon to noon."""
     by_reason: dict[str, list[float]] = defaultdict(list)
     by_night: dict[date, float] = defaultdict(float)
-    for since_s, until_s, why in outages(data.home):
+    for since_s, until_s, why, is_open in outages(data.home, alive_unix_s):
+        if is_open and since_s < data.period.until_unix_s:
+            page.warnings.append(f"Where the log ends, the person cannot call. {why}.")
         since_s, until_s = max(since_s, data.period[0]), min(until_s, data.period[1])
         by_reason[why] += [(until_s - since_s) / 60] * (since_s < until_s)
         while since_s < until_s:
@@ -112,7 +114,7 @@ def _downtime(page: Page, data: Data) -> dict[date, float]:
     return by_night
 
 
-def build(data: Data, source: str, advance: Advance) -> Page:
+def build(data: Data, alive_unix_s: float, source: str, advance: Advance) -> Page:
     page = Page("nights", "Nights", source)
     nights = [
         night
@@ -142,7 +144,7 @@ def build(data: Data, source: str, advance: Advance) -> Page:
     ]
     _by_period(page, nights, sorted({night for night, _ in changes}))
     advance(0.3)
-    down_min = _downtime(page, data)
+    down_min = _downtime(page, data, alive_unix_s)
     page.section("Settings changes", "Edits through the daemon, and files that it found changed.")
     page.table("changes", ["Night", "File"], dict.fromkeys(changes))
     page.section("Each night", "From noon to noon, by the evening's date.")

@@ -43,6 +43,8 @@ def open_recording(path: Path, renames: Mapping[str, str] | None = None) -> Reco
     """`renames` maps the file's own marker labels to ours, in any letter case."""
     if path.suffix.lower() in (".eeg", ".vmrk") and path.with_suffix(".vhdr").exists():
         path = path.with_suffix(".vhdr")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name the recordings in it.")
     try:
         if not path.stat().st_size:
             raise InputError(f"{path} is empty. Export the recording again.")

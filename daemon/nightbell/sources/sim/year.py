@@ -116,7 +116,7 @@ class _Writer:
         slots = dice.choice(np.arange(1800, 8 * 3600, 900), len(intended), replace=False).tolist()
         logged, morning_s = dice.random() < LOGGED_SHARE, start_s + 8.5 * 3600
         for number, (at_s, meant) in enumerate(zip(slots, intended, strict=True), 1):
-            call_id = f"{day:%y%m%d}-{number}"
+            call_id = f"{dice.bytes(4).hex()}-{number}"
             for event in self._call_events:
                 t_s = round(at_s + vars(event)["t_s"], 1)
                 own = {"call_id": call_id} if isinstance(event, events.CallRequested) else {}
