@@ -4,6 +4,7 @@ import os
 import secrets
 import signal
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from math import inf
@@ -120,7 +121,8 @@ class Daemon:
         except wire.WireError as error:
             self.engine.reject_message(str(error))
             return
-        block = self.presenter.marked(block, now.steady_s, self.engine.config.settings.signal)
+        # Not `now`: a block may have arrived since, and one dated too early would shift every word.
+        block = self.presenter.marked(block, time.monotonic(), self.engine.config.settings.signal)
         pipeline = self.engine.pipeline
         restarts, context = pipeline.restarts, self._context_now()
         calls = self.engine.feed(block, now.steady_s)
