@@ -199,7 +199,7 @@ def test_a_frame_lost_every_second_does_not_stop_the_rhythm():
         assert Bench(config("night-rhythm")).play(samples).calls("rhythm")
 
 
-@pytest.mark.parametrize("gain", [0.1, 10])
+@pytest.mark.parametrize("gain", [0.01, 100])
 def test_an_uncalibrated_sequence_recovers_from_a_change_of_gain(gain):
     samples = simulated([(200, "call")], 320)
     samples[250:] *= gain
