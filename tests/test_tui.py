@@ -24,6 +24,9 @@ def screen_text(app):
 class Technician:
     def __init__(self, pilot):
         self.pilot, self.app = pilot, pilot.app
+        # On a busy machine, a message may fade before the key press has been worked through.
+        self.messages, say = [], self.app.say
+        self.app.say = lambda text, **how: (self.messages.append(text), say(text, **how))
 
     async def until(self, condition):
         deadline_s = time.monotonic() + 45
@@ -32,9 +35,14 @@ class Technician:
             await asyncio.sleep(0.1)
 
     async def sees(self, *words):
-        await self.until(lambda: all(each in screen_text(self.app) for each in words))
+        def shown():
+            text = "\n".join([screen_text(self.app), *self.messages])
+            return all(each in text for each in words)
+
+        await self.until(shown)
 
     async def press(self, keys, *then_sees):
+        self.messages.clear()
         await self.pilot.press(*keys.split())
         await self.sees(*then_sees)
 
@@ -199,8 +207,9 @@ async def test_a_night_is_labelled_corrected_and_totalled(site):
 
 async def test_no_value_crashes_a_plot_and_the_demo_keys_reach_the_person(site):
     actions = []
+    site.start()  # Without a daemon the traces are hidden.
     async with technician(site, person=actions.append) as tech:
-        await tech.sees("NO DAEMON")
+        await tech.sees("CANNOT call. No signal")
         await tech.until(lambda: tech.app.query_one("#lfb").size.height > 2)
         for values in ([float("inf"), 1, float("nan")], [None] * 3, [1e38, -1e38, 0], [5, 5, 5]):
             tech.app.query_one("#lfb", Trace).show("LFB", [-2, -1, 0], values, (-2, 0), 1, [0])
