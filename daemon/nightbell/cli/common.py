@@ -14,6 +14,7 @@ from nightbell.errors import InputError
 from nightbell.text import printable
 
 if TYPE_CHECKING:
+    from nightbell.engine.settings import Config
     from nightbell.signals.recording import Recording
     from nightbell.store.home import Home
 
@@ -89,6 +90,14 @@ def positive(value: float | None) -> float | None:
     if value is not None and not (math.isfinite(value) and value > 0):
         raise typer.BadParameter("it must be a number above 0")
     return value
+
+
+def policy_option(config: "Config", name: str) -> str:
+    """The proper name of the policy that --policy asks for."""
+    try:
+        return config.policy_named(name)
+    except ValueError as error:
+        raise InputError(f"--policy: {error}") from None
 
 
 def marker_renames(pairs: list[str] | None) -> dict[str, str]:

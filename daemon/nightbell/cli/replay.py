@@ -13,6 +13,7 @@ from nightbell.cli.common import (
     MarkerOption,
     home_or_defaults,
     open_files,
+    policy_option,
     progress_bar,
 )
 from nightbell.errors import InputError
@@ -89,10 +90,7 @@ def _with_policy(config: "Config", policy: str) -> tuple["Config", str]:
     if policy.lower().endswith(".toml"):
         draft = parse(Policy, read_text(Path(policy)), policy)
         return replace(config, policies={"draft": draft}), "draft"
-    try:
-        return config, config.policy_named(policy)
-    except ValueError as error:
-        raise InputError(f"--policy: {error}") from None
+    return config, policy_option(config, policy)
 
 
 def _compare_nights(home: "Home", config: "Config", policy: str, count: int, json: bool) -> None:

@@ -17,6 +17,7 @@ from nightbell.cli.common import (
     group,
     home_or_defaults,
     open_files,
+    policy_option,
     progress_bar,
 )
 from nightbell.errors import InputError
@@ -46,10 +47,11 @@ def _publish(build: Callable[["Advance"], "Page"], out: Path) -> None:
     print(f"Wrote {page.write(out)}")
 
 
-def _data(home: Path | None, *period: str | None) -> "Data":
+def _data(
+    home: Path | None, since: str | None = None, until: str | None = None, night: str | None = None
+) -> "Data":
     from nightbell.research.data import Data
 
-    since, until, night = (*period, None)[:3]
     return Data(existing_home(home).root, since, until, night)
 
 
@@ -123,10 +125,7 @@ def day_at_night(
     if files and (since or until or night):
         raise InputError("Give either files or a period.")
     config = load_config(place := home_or_defaults(home) if files else existing_home(home))
-    try:
-        name = config.policy_named(policy)
-    except ValueError as error:
-        raise InputError(f"--policy: {error}") from None
+    name = policy_option(config, policy)
     found = [
         Night(Path(each.name).name, [(each, -each.runs[0][1] / each.stream.rate_hz)])
         for each in open_files(files or [], None)
@@ -144,7 +143,7 @@ def call(
     """The signal, events and evidence around one call."""
     from nightbell.research.reports.call import build
 
-    data = _data(home, None, None, night)
+    data = _data(home, night=night)
     _publish(lambda advance: build(data, call_id, _source(data.home), advance), out)
 
 

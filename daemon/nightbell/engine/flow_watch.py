@@ -29,6 +29,6 @@ class FlowWatch:
     def trouble(self, now_s: float) -> str | None:
         if self._starts > MOST_STARTS and now_s - self._started_s < UNBROKEN_S:
             return "the source keeps restarting"
-        if self._block_s - self._frameless_since_s > NO_FRAME_S and self._frameless_since_s < inf:
+        if self._block_s - self._frameless_since_s > NO_FRAME_S:
             return "no 200 ms of it arrive whole"
         return None
