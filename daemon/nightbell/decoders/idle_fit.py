@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nightbell.decoders import idle_threshold, idle_weights
 from nightbell.decoders.calibration import Fit
-from nightbell.decoders.idle import IdleSettings, IdleSwitch
-from nightbell.decoders.idle_intervals import Interval, share_on
+from nightbell.decoders.idle_threshold import Interval, share_on, switched_on
 from nightbell.decoders.trials import Session
 from nightbell.errors import InputError, NotGoodEnoughError
 from nightbell.signals.block import Array
@@ -21,12 +21,10 @@ LABELS = {"active": 1.0, "idle": 0.0, "unscored": np.nan}
 HISTORIES_FRAMES = (3, 5, 8, 10, 13, 15, 18, 20, 25, 30)
 WINDOWS_FRAMES = (1, 3, 8, 15)
 """Short windows see a movement end, which one long mean would carry into idle time."""
-FP_LIMIT = 0.008
-"""Held-out idle time classed as active. A little under the paper's 1 %, to hold on new data."""
 CUED_BLOCK_S, FOLLOW_CUE_S = 15, 3
 LEAST_TP = 0.2
 FEW_PAUSES = 20
-SHRINKAGE, PENALTY, IDLE_WEIGHT = 0.1, 1.0, 8.0
+TOO_FEW_STRETCHES = "It needs several stretches each of active and idle time."
 
 
 class Trial(NamedTuple):
@@ -52,26 +50,12 @@ class Trial(NamedTuple):
         return f"TP {self.tp:.0%}, FP {self.fp:.1%}, PPV {self.ppv:.1%}, NPV {self.npv:.1%}"
 
 
-def _lda(terms: Array, active: Array) -> Array:
-    means = np.array([terms[~active].mean(axis=0), terms[active].mean(axis=0)])
-    scatter = np.atleast_2d(np.cov(terms - means[active.astype(int)], rowvar=False))
-    scatter += np.eye(len(scatter)) * (SHRINKAGE * np.trace(scatter) / len(scatter) + 1e-9)
-    return np.asarray(np.linalg.solve(scatter, means[1] - means[0]))
+def window_means(rates_hz: Array, windows_frames: tuple[int, ...]) -> Array:
+    return np.hstack([RunningMean(size, (size + 1) // 2).of(rates_hz) for size in windows_frames])
 
 
-def _margin(terms: Array, active: Array) -> Array:
-    """LDA refitted on the frames near the boundary, which are what the FP limit is about."""
-    spread = np.sqrt(terms.var(axis=0) + 0.1 * terms.var(axis=0).mean() + 1e-9)
-    scaled = np.c_[(terms - terms.mean(axis=0)) / spread, np.ones(len(terms))]
-    side = np.where(active, 1.0, -1.0)
-    root_weight = np.sqrt(np.where(active, 1 / active.sum(), IDLE_WEIGHT / (~active).sum()))
-    penalty = np.diag([PENALTY] * terms.shape[1] + [1e-9])
-    near = np.ones(len(terms), bool)
-    for _ in range(5):
-        rows = scaled[near] * root_weight[near, None]
-        weights = np.linalg.solve(rows.T @ rows + penalty, rows.T @ (side * root_weight)[near])
-        near = side * (scaled @ weights) < 1
-    return np.asarray(weights[:-1] / spread)
+def _is_published(windows_frames: tuple[int, ...]) -> bool:
+    return len(windows_frames) == 1
 
 
 def _leave_time_to_follow_cues(labels: Array) -> None:
@@ -83,12 +67,6 @@ def _leave_time_to_follow_cues(labels: Array) -> None:
             labels[start : start + FOLLOW_CUE_S * FRAME_HZ] = np.nan
 
 
-def _states(scores: Array, threshold: float) -> Array:
-    switch = IdleSwitch(IdleSettings())
-    flips = [switch.step(score) for score in (scores[:-1] - threshold).tolist()]
-    return np.asarray(np.cumsum([0, *flips]) % 2 == 1)  # A flip holds from the next frame.
-
-
 class IdleData:
     def __init__(self, recordings: Sequence[Recording], trigger_channel: Names = "") -> None:
         if (first := recordings[0]).stream.kind != "counts":
@@ -96,12 +74,13 @@ class IdleData:
         self.session = Session(recordings, LABELS, fold_count=10, trigger_channel=trigger_channel)
         _leave_time_to_follow_cues(self.session.labels)
         self.readout = self.session.counts_readout()
-        self._rates = self.session.levels(self.readout, 0)[1]
+        self.rates_hz = self.session.levels(self.readout, 0)[1]
+        self._ceilings_hz = idle_weights.ceilings_hz(self.rates_hz)
 
     def _terms(self, windows_frames: tuple[int, ...]) -> Array:
-        return np.hstack(
-            [RunningMean(size, (size + 1) // 2).of(self._rates) for size in windows_frames]
-        )
+        if _is_published(windows_frames):
+            return window_means(self.rates_hz, windows_frames)
+        return window_means(np.minimum(self.rates_hz, self._ceilings_hz), windows_frames)
 
     def train(
         self, windows_frames: tuple[int, ...], terms: Array, fold: int | None
@@ -111,8 +90,9 @@ class IdleData:
         rows &= np.isfinite(terms).all(axis=1)
         active = self.session.labels[rows] == 1
         if min(active.sum(), (~active).sum()) < 5 * FRAME_HZ:
-            raise NotGoodEnoughError("It needs several stretches each of active and idle time.")
-        weights = (_lda if len(windows_frames) == 1 else _margin)(terms[rows], active)
+            raise NotGoodEnoughError(TOO_FEW_STRETCHES)
+        weigh = idle_weights.lda if _is_published(windows_frames) else idle_weights.margin
+        weights = weigh(terms[rows], active)
         idle_mean, active_mean = (np.mean(terms[rows][active == is_] @ weights) for is_ in (0, 1))
         apart = active_mean - idle_mean or 1.0
         return weights / apart, float(-idle_mean / apart)
@@ -127,32 +107,32 @@ class IdleData:
 
     def _labelled(self, scores: Array) -> list[Array]:
         """The active frames, and the idle ones."""
-        return [np.isfinite(scores) & (self.session.labels == label) for label in (1, 0)]
+        labelled = [np.isfinite(scores) & (self.session.labels == label) for label in (1, 0)]
+        if not all(frames.any() for frames in labelled):
+            raise NotGoodEnoughError(TOO_FEW_STRETCHES)
+        return labelled
 
     def _judged(self, windows_frames: tuple[int, ...], scores: Array, threshold: float) -> Trial:
-        on, (active, idle) = _states(scores, threshold), self._labelled(scores)
-        if not (active.any() and idle.any()):
-            raise NotGoodEnoughError("It needs several stretches each of active and idle time.")
+        on, (active, idle) = switched_on(scores, threshold), self._labelled(scores)
         ppv = on[active].sum() / max(1, on[active | idle].sum())
         npv = (~on[idle]).sum() / max(1, (~on[active | idle]).sum())
         shares = on[active].mean(), on[idle].mean(), ppv, npv
         return Trial(windows_frames, threshold, *map(float, shares))
 
     def trial(self, windows_frames: tuple[int, ...]) -> Trial:
-        """At the lowest threshold that meets the limit, and never one below the LDA's own."""
+        """On held-out folds, at the threshold that they give."""
         scores = self._held_out(windows_frames)
-        idle = self._labelled(scores)[1]
-        low, high = 0.5, max(0.5, float(np.nanmax(scores)))
-        for _ in range(12):
-            middle = (low + high) / 2
-            is_met = _states(scores, middle)[idle].mean() < FP_LIMIT
-            low, high = (low, middle) if is_met else (middle, high)
-        return self._judged(windows_frames, scores, high)
+        active, idle = self._labelled(scores)
+        if _is_published(windows_frames):
+            threshold = idle_threshold.by_count(scores, idle)
+        else:
+            threshold = idle_threshold.robust(scores, active, idle)
+        return self._judged(windows_frames, scores, threshold)
 
     def intervals(self, trial: Trial) -> list[Interval]:
         """For TP, and for FP."""
         scores = self._held_out(trial.windows_frames)
-        on = _states(scores, trial.threshold)
+        on = switched_on(scores, trial.threshold)
         return [share_on(on, labelled) for labelled in self._labelled(scores)]
 
     def readout_of(self, trial: Trial) -> Readout:
@@ -163,6 +143,8 @@ class IdleData:
             "windows_frames": trial.windows_frames,
             "root": False,
         }
+        if not _is_published(trial.windows_frames):
+            learned["ceilings_hz"] = tuple(self._ceilings_hz.tolist())
         return self.readout.model_copy(update=learned)
 
     def tried(self, readout: Readout) -> Trial:
@@ -181,9 +163,8 @@ def fit_idle(
     recordings: Sequence[Recording], published_only: bool = False, trigger_channel: Names = ""
 ) -> Fit:
     data = IdleData(recordings, trigger_channel)
-    published = best = max(data.published_trials(), key=lambda trial: trial.cost)
-    if not published_only and (ours := data.trial(WINDOWS_FRAMES)).tp > published.tp + 0.02:
-        best = ours
+    published = max(data.published_trials(), key=lambda trial: trial.cost)
+    best = published if published_only else data.trial(WINDOWS_FRAMES)
     if best.tp < LEAST_TP:
         raise NotGoodEnoughError(
             f"With under 1 % of idle time taken for active, it finds only {best.tp:.0%} of active "
@@ -204,7 +185,7 @@ def fit_idle(
             f"to {fp.high:.1%} of idle time (95 % intervals). Later it may do worse."
             + " A longer calibration would be surer."
             * (fp.stretches < FEW_PAUSES),
-            f"All from 10 held-out folds. {left_out} dead, wild or other channel(s) are left out.",
+            f"All from 10 held-out folds. Dead, wild or other channels left out: {left_out}.",
         ),
         figures={
             "t_s": published.history_s,

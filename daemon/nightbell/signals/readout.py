@@ -57,6 +57,8 @@ class Readout(Fitted):
     """If given, there is a set of weights for the mean over each of these windows."""
     resting_hz: tuple[float, ...] = ()
     """For counts: each channel's rate at rest, which stands in for it while it is dead or wild."""
+    ceilings_hz: tuple[float, ...] = ()
+    """For counts: the most that each channel's rate counts for."""
     mean: float = Field(default=1, gt=0)
     sd: float = Field(default=1, gt=0)
     """`mean` and `sd` describe the smoothed exponential of the sum during calibration."""
@@ -67,7 +69,8 @@ class Readout(Fitted):
     def _shapes_agree(self) -> Self:
         terms = self.filters if self.kind == "voltage" else self.channels
         sets = len(self.windows_frames) or 1
-        sized = len(self.weights) == sets * len(terms) and len(self.resting_hz) in (0, len(terms))
+        sized = len(self.weights) == sets * len(terms)
+        sized &= {len(self.resting_hz), len(self.ceilings_hz)} <= {0, len(terms)}
         if self.covariances:
             sized &= {c.band_hz for c in self.covariances} == {f.band_hz for f in self.filters}
             sized &= all(
@@ -157,6 +160,8 @@ class Scorer:
         """What the weights apply to."""
         if self.readout.kind != "counts":
             return np.asarray(np.log(levels))
+        if self.readout.ceilings_hz:
+            levels = np.minimum(levels, self.readout.ceilings_hz)
         return np.sqrt(levels) if self.readout.root else levels
 
     def score(self, levels: Array) -> Array:
