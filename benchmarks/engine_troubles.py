@@ -79,7 +79,7 @@ def settings_edit(trial: Trial, at_s: float) -> None:
 def evening_test(trial: Trial, at_s: float) -> None:
     def open_window(engine: Engine) -> None:
         if engine.pipeline.runner.policy.calls_at_night:
-            engine.rehearse(length_s)
+            engine.open_test_window(length_s)
 
     length_s = trial.dice.uniform(60, 180)
     trial.tell(at_s, open_window)
@@ -127,7 +127,7 @@ def other_decoder_error(trial: Trial, at_s: float) -> None:
 
 def silence(trial: Trial, at_s: float) -> None:
     def begin(engine: Engine) -> None:
-        engine.silence(length_s)
+        engine.fault_board.silence(length_s)
         trial.story.silences.append(Span(trial.now_s, trial.now_s + length_s))
 
     length_s = trial.dice.uniform(30, 120)
@@ -142,7 +142,7 @@ def lead_lost(trial: Trial, at_s: float) -> None:
 def care(trial: Trial, at_s: float) -> None:
     """A long silence for a change of electrodes. It must not hide a later outage."""
     unplugged = Span(at_s + 5, at_s + trial.dice.uniform(30, 90))
-    trial.tell(at_s, lambda engine: engine.silence(HOUR_S))
+    trial.tell(at_s, lambda engine: engine.fault_board.silence(HOUR_S))
     _unplug(trial, unplugged, restarts=True)
     trial.story.silences.append(Span(at_s, unplugged.end_s + 130))
 

@@ -22,7 +22,7 @@ from pathlib import Path
 
 import mne
 
-from nightbell.errors import NoDaemonError
+from nightbell.common.errors import NoDaemonError
 from nightbell.sources.sim.sessions import cued_session, write_csv
 from nightbell.store.playback import read_segment
 from oracle import Heard, Tally

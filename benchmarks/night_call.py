@@ -17,12 +17,12 @@ from night_data import (
     over_a_second,
     real_night,
 )
+from nightbell.common.errors import NotGoodEnoughError
 from nightbell.decoders.night_fit import fit_night
 from nightbell.decoders.rhythm import RhythmSettings
 from nightbell.decoders.sequence import SequenceSettings
 from nightbell.engine.policy import Policy
 from nightbell.engine.runner import Runner
-from nightbell.errors import NotGoodEnoughError
 from nightbell.research.no_call_peaks import peaks_nats, surrogate
 from nightbell.signals.block import Stream
 from nightbell.signals.default_bands import SignalSettings

@@ -15,10 +15,10 @@ from night_data import (
     over_a_second,
     real_night,
 )
+from nightbell.common.errors import NotGoodEnoughError
 from nightbell.decoders import rhythm_score
 from nightbell.decoders.night_fit import fit_night
 from nightbell.decoders.rhythm import Rhythm, RhythmSettings
-from nightbell.errors import NotGoodEnoughError
 from nightbell.research.no_call_peaks import fit_tail, peaks_nats, surrogate
 from nightbell.signals.default_bands import SignalSettings
 from nightbell.sources.files import open_recording

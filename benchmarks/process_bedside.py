@@ -10,8 +10,8 @@ from math import inf
 import numpy as np
 import zmq
 
-from nightbell.errors import NoDaemonError
-from nightbell.service.client import Client
+from nightbell.common.errors import NoDaemonError
+from nightbell.control.client import Client
 from nightbell.signals import wire
 from nightbell.signals.block import Block
 from nightbell.signals.frame import FRAME_HZ

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 import numpy as np
 import zmq
 
-from nightbell.service import protocol
+from nightbell.control import protocol
 from nightbell.signals import wire
 from nightbell.signals.block import Block
 from nightbell.sources.sim.implant import Implant

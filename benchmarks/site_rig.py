@@ -13,9 +13,9 @@ from pathlib import Path
 
 import tomlkit
 
+from nightbell.common.errors import NoDaemonError
+from nightbell.control.client import Client
 from nightbell.devices.emulator import EmulatedBoard
-from nightbell.errors import NoDaemonError
-from nightbell.service.client import Client
 from nightbell.service.clock import OFFSET_VARIABLE
 from nightbell.sources.publisher import Publisher
 from nightbell.sources.sim.implant import Implant, simulate

@@ -9,8 +9,8 @@ import tempfile
 import wave
 from pathlib import Path
 
+from nightbell.control.piper_voice import load, speak
 from nightbell.devices.phrases import PHRASES
-from nightbell.service.piper_voice import load, speak
 
 VOICE = "en_US-ljspeech-medium"
 WORDS = Path(__file__).parents[1] / "daemon/nightbell/devices/words"

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import tomlkit
 
+from nightbell.common.setting_reference import settings_of
 from nightbell.engine.faults import FAULTS
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Settings
-from nightbell.event_schema import event_schema
-from nightbell.reference import settings_of
+from nightbell.events.schema import event_schema
 
 DOCS = Path(__file__).parents[1] / "docs"
 MARK = "<!-- What follows is written by scripts/reference.py. -->\n"

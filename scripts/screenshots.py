@@ -11,7 +11,7 @@ import time
 from datetime import time as clock_time
 from pathlib import Path
 
-from nightbell.service.sandbox import Sandbox
+from nightbell.demo.sandbox import Sandbox
 from nightbell.sources.sim.sessions import cued_session, write_csv
 from nightbell_tui.app import NightbellApp
 

@@ -8,15 +8,15 @@ from typer.testing import CliRunner
 
 from nightbell.cli import app
 from nightbell.cli.replay import _line
+from nightbell.common.errors import InputError, NightbellError
+from nightbell.control.protocol import Adopt, Edit
 from nightbell.decoders.day_fit import fit_day
 from nightbell.decoders.night_fit import fit_night
 from nightbell.engine.cues import PLANS
-from nightbell.errors import InputError, NightbellError
 from nightbell.events import ChannelsChanged, SequenceVetoed
 from nightbell.service.commands import change_files
-from nightbell.service.doctor import _ways_to_call
 from nightbell.service.policy_trial import READOUTS, SEED, try_policy
-from nightbell.service.protocol import Adopt, Edit
+from nightbell.setup.doctor import _ways_to_call
 from nightbell.sources.sim.sessions import cued_session
 from nightbell.store.adoption import hours_without_rhythm
 from nightbell.store.config import load_config, read_texts, save_last_good

@@ -21,7 +21,7 @@ from brainflow import DataFilter
 
 from cyton import EmulatedCyton
 from listening_post import ListeningPost
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.sources import amplifiers
 from nightbell.sources.amplifiers import bridged
 from nightbell.sources.amplifiers.brainflow_board import BrainFlowLink, is_simulated

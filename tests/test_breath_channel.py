@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from listening_post import ListeningPost
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals import wire
 from nightbell.signals.block import Block, Stream
 from nightbell.signals.default_bands import SignalSettings

@@ -57,7 +57,7 @@ def edit_signal_settings(bench, _):
 
 
 def open_test_window(bench, _):
-    bench.engine.rehearse(180)
+    bench.engine.open_test_window(180)
     return bench
 
 
@@ -140,7 +140,7 @@ def asked_for_the_nurse():
 def says_yes(bench):
     """The decoder's own answer, handed in where the pipeline would."""
     answer = Answer(answer="yes", p_yes=1, t_s=1, first_sample=10**6, last_sample=10**6)
-    assert bench.engine.yes_no.enabled
+    assert bench.engine.pipeline.yes_no.enabled
     bench.engine.pipeline.end_blocks = lambda: [answer]
     bench.engine.end_signal()
     return [call.detail for call in bench.calls("answer")]

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.service.watcher import Watcher
 from nightbell.store.config import load_config, read_texts, usable_settings, usable_texts
 from nightbell.store.home import Home

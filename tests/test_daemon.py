@@ -12,8 +12,8 @@ import psutil
 import pytest
 import zmq
 
-from nightbell.errors import InputError
-from nightbell.service import protocol
+from nightbell.common.errors import InputError
+from nightbell.control import protocol
 from nightbell.signals import wire
 from nightbell.signals.block import Block, Stream
 from nightbell.signals.recording import Recording

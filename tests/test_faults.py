@@ -53,7 +53,7 @@ def test_a_fault_that_comes_and_goes_rings_too():
 
 def test_a_silence_expires_and_never_silences_the_person():
     bench = Bench(config("night"))
-    bench.engine.silence(600)
+    bench.engine.fault_board.silence(600)
     bench.play(simulated([(1, "call")], 120))
     assert [demand.contact for demand in bench.engine.demands()] == ["call"]
     bench.unix_s -= 7200  # A clock step does not stretch it.
@@ -64,7 +64,7 @@ def test_a_silence_expires_and_never_silences_the_person():
 @pytest.mark.parametrize("duration_s", [-1, 1e6, float("nan")])
 def test_a_silence_is_bounded(duration_s):
     with pytest.raises(ValueError, match="at most 120 minutes"):
-        Bench(config()).engine.silence(duration_s)
+        Bench(config()).engine.fault_board.silence(duration_s)
 
 
 def spoiled(good, how, rate_hz):

@@ -4,11 +4,11 @@ from datetime import datetime
 
 import pytest
 
+from nightbell.common.errors import InputError
 from nightbell.devices.clips import clip
 from nightbell.engine.settings import SoundSettings
-from nightbell.errors import InputError
 from nightbell.events import CallNearlyMade
-from nightbell.service.voice import Voice
+from nightbell.service.sound.voice import Voice
 from nightbell.store import eventlog
 from rig import Bench, calling, cli, config, simulated, with_policy
 from site_rig import wait_for
@@ -48,7 +48,7 @@ def test_two_breaths_each_way_ring_by_day_at_the_nights_rate():
 def practice(policy, samples):
     bench = Bench(config(policy)).play(samples[: 5 * REST_S])
     assert not bench.engine.pipeline.runner.may_be_calling
-    bench.engine.rehearse(180, practice=True)
+    bench.engine.open_test_window(180, practice=True)
     return bench.play(samples[5 * REST_S :]), bench.named("rehearsal.changed")[-1]
 
 
@@ -96,7 +96,7 @@ def blips(policy, samples, practise=False, talking=False, **sound):
     bench = Bench(config(policy))
     for second, block in enumerate(samples.reshape(-1, 5, 2)):
         if practise and second == REST_S:
-            bench.engine.rehearse(180, practice=True)
+            bench.engine.open_test_window(180, practice=True)
         voice.sound_progress(bench.play(block).engine.pipeline.runner, listening=False)
     tenths = {(id(clip(f"heard-{n}")), False): n for n in range(1, 10)}
     return [tenths[each] for each in played]

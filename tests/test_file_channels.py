@@ -8,7 +8,7 @@ import edfio
 import numpy as np
 import pytest
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.block import Stream
 from nightbell.signals.channel_kinds import channel_kind
 from nightbell.signals.channels import derivation, find_channel

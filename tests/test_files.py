@@ -2,7 +2,7 @@ import edfio
 import numpy as np
 import pytest
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.sources.files import open_recording
 from rig import POWER, samples_of
 

@@ -7,13 +7,13 @@ import pytest
 from pydantic import SecretStr
 from textual.app import App
 
+from nightbell.common.model import Model
+from nightbell.common.setting_labels import POLICY, SITE
+from nightbell.common.setting_reference import settings_of
 from nightbell.engine.pipeline import Pipeline
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Settings
 from nightbell.events import CallRequested
-from nightbell.labels import POLICY, SITE
-from nightbell.model import Model
-from nightbell.reference import settings_of
 from nightbell.service.policy_trial import _SITE
 from nightbell.sources.sim.implant import Implant, simulate
 from nightbell.sources.sim.person import Person

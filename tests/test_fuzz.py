@@ -10,10 +10,10 @@ import zmq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from nightbell.common.errors import InputError
+from nightbell.control import protocol
 from nightbell.devices.boards import BOARDS, BadReplyError
 from nightbell.engine.settings import RelaySettings
-from nightbell.errors import InputError
-from nightbell.service import protocol
 from nightbell.signals import wire
 from nightbell.signals.block import Block
 from nightbell.sources.amplifiers.open_ephys import Assembler

@@ -12,8 +12,8 @@ from typing import Literal, get_args, get_origin
 import jsonschema
 import pytest
 
-from nightbell.event_schema import event_schema
 from nightbell.events import EVENT_TYPES, CallRequested, Click, Notice
+from nightbell.events.schema import event_schema
 from nightbell.store import eventlog
 from rig import cli
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from nightbell.common.errors import NotGoodEnoughError
 from nightbell.decoders.day_fit import fit_day
 from nightbell.decoders.idle_fit import fit_idle
 from nightbell.decoders.night_fit import fit_night
 from nightbell.engine.cues import PLANS
-from nightbell.errors import NotGoodEnoughError
 from nightbell.signals.default_bands import SignalSettings
 from nightbell.signals.recording import Recording
 from nightbell.sources.files import open_recording

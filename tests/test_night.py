@@ -29,7 +29,7 @@ def test_two_calling_detectors_make_one_call():
 @pytest.mark.parametrize("policy", ["night", "night-rhythm"])
 def test_the_test_window_ends_at_the_first_detection_and_keeping_going_rings(policy):
     bench = Bench(config(policy, [fit_night([cued_session(3)], SignalSettings())]))
-    bench.play(simulated([], 40, seed=2)).engine.rehearse(150)
+    bench.play(simulated([], 40, seed=2)).engine.open_test_window(150)
     bench.play(simulated([(5, "call")] * 2, 200))
     (passed,) = (event for event in bench.named("rehearsal.changed") if event.state == "passed")
     assert passed.t_s < bench.calls()[0].t_s < passed.t_s + 90
@@ -37,14 +37,14 @@ def test_the_test_window_ends_at_the_first_detection_and_keeping_going_rings(pol
 
 def test_an_unused_test_window_expires():
     bench = Bench(config("night-rhythm"))
-    bench.play(simulated([], 5, seed=2)).engine.rehearse(30)
+    bench.play(simulated([], 5, seed=2)).engine.open_test_window(30)
     assert bench.play(simulated(CALL, 130)).calls()
     assert [event.state for event in bench.named("rehearsal.changed")] == ["open", "expired"]
 
 
 def test_no_test_window_opens_on_a_call_that_is_under_way():
     samples, bench = simulated(CALL, 130), Bench(config("night-rhythm"))
-    bench.play(samples[: 5 * 89]).engine.rehearse(120)
+    bench.play(samples[: 5 * 89]).engine.open_test_window(120)
     assert bench.play(samples[5 * 89 :]).calls()[0].t_s < 100
 
 
@@ -79,7 +79,7 @@ def test_sleeping_in_survives_a_restart_and_a_carer_can_end_it():
     before = sleeping_in().engine
     bench = Bench(before.config, at="2026-03-19T08:30:00+00:00", state=before.state())
     assert not bench.play(simulated([(20, "click")], 30)).named("click")
-    bench.engine.wake()
+    bench.engine.policies.wake()
     assert bench.play(simulated([(20, "click")], 30, seed=2)).named("click")
 
 

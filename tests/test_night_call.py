@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from nightbell.common.errors import NotGoodEnoughError
 from nightbell.decoders.breaths import BreathCounter
 from nightbell.decoders.night_fit import fit_night
 from nightbell.engine.cues import PLANS
-from nightbell.errors import NotGoodEnoughError
 from nightbell.service.policy_trial import try_policy
 from nightbell.signals.block import Block, Stream
 from nightbell.signals.default_bands import SignalSettings
@@ -224,7 +224,7 @@ def test_the_backup_waits_out_a_pause():
 
 def test_the_test_window_never_swallows_the_backup():
     samples, bench = power(150, steady(11.5, start_s=20)), Bench(config("night"))
-    bench.play(samples[:50]).engine.rehearse(180)
+    bench.play(samples[:50]).engine.open_test_window(180)
     assert bench.play(samples[50:]).calls("rhythm")
 
 

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from nightbell.common.errors import InputError, NotGoodEnoughError
 from nightbell.decoders.night_fit import fit_night
 from nightbell.engine.cues import PLANS
-from nightbell.errors import InputError, NotGoodEnoughError
 from nightbell.signals.block import Stream
 from nightbell.signals.default_bands import SignalSettings
 from nightbell.signals.recording import Recording

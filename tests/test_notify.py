@@ -10,12 +10,12 @@ import pytest
 from textual.widgets import Input
 
 from nightbell import events
+from nightbell.common.errors import InputError
 from nightbell.engine.settings import NotifySettings, Settings
-from nightbell.errors import InputError
-from nightbell.service.phone import notifier
-from nightbell.service.phone.delivery_watch import DeliveryWatch
-from nightbell.service.phone.notifier import PhoneNotifier
-from nightbell.service.phone.watch import Watch
+from nightbell.phones import notifier
+from nightbell.phones.notifier import PhoneNotifier
+from nightbell.phones.watch import Watch
+from nightbell.service.delivery_watch import DeliveryWatch
 from nightbell.store import edits, eventlog
 from nightbell.store.config import load_config
 from rig import cli

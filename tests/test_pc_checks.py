@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from nightbell.service.install import system_files
-from nightbell.service.pc_checks import Pc
+from nightbell.setup.install import system_files
+from nightbell.setup.pc_checks import Pc
 
 OURS = ["sleep:idle:handle-power-key:handle-lid-switch", "Nightbell", "why", "block", 0, 80]
 DESKTOP = ["handle-power-key:handle-suspend-key", "carer", "GNOME handling keys", "block", 1000, 9]

@@ -13,17 +13,19 @@ import pytest
 from scipy.io import wavfile
 
 from nightbell import events
+from nightbell.common.errors import InputError
+from nightbell.control import speech
 from nightbell.decoders.yes_no import YesNoSettings
 from nightbell.devices.clips import RATE_HZ, WORDS, clip, read_wav
 from nightbell.devices.phrases import LONGEST_S, PHRASES
 from nightbell.devices.stimuli import FIRST_WORDS, read_words, stimulus_block
 from nightbell.engine.cues import PLANS
 from nightbell.engine.settings import SoundSettings
-from nightbell.errors import InputError
-from nightbell.service import calibration_sounds, interview, speech
-from nightbell.service.listening import BlockRunner
-from nightbell.service.presenter import Presenter
-from nightbell.service.voice import Voice, sound_for
+from nightbell.service.sound import calibration_sounds
+from nightbell.service.sound.questions import play_question
+from nightbell.service.sound.voice import Voice, sound_for
+from nightbell.service.sound.word_player import WordPlayer
+from nightbell.service.sound.yes_no_cues import YesNoCues
 from nightbell.signals.block import Block, Stream
 from nightbell.signals.default_bands import SignalSettings
 from nightbell.signals.recording import Recording
@@ -48,14 +50,14 @@ def record(path, length_s=0.5, rate_hz=16_000, width=2, channels=1, hz=440):
 
 
 class Bedside:
-    """A real voice and presenter, with no threads, and a steady amplifier."""
+    """A real voice and word player, with no threads, and a steady amplifier."""
 
     def __init__(self, root, **sound):
         self.home, self.told, self.played, self.failed = Home(root), [], [], []
         self.voice = Voice(SoundSettings(output="none", **sound), self.told.append, root)
         self.voice.loader.submit = lambda job: job() or True
         self.voice.speaker.play = self._play
-        self.presenter = Presenter(self.voice, lambda job: job(), self.home)
+        self.word_player = WordPlayer(self.voice, lambda job: job(), self.home)
         self.second = 0
         for _ in range(20):
             self.block()
@@ -68,7 +70,7 @@ class Bedside:
         self.voice.speaker.mixer.render(RATE_HZ, self.second)
         block = Block(EEG, 100 * self.second, np.zeros((100, 1), np.float32))
         self.second += 1
-        return self.presenter.marked(block, self.second, SignalSettings())
+        return self.word_player.marked(block, self.second, SignalSettings())
 
     def cue(self):
         self.voice.announce(
@@ -86,8 +88,8 @@ class Bedside:
             fail_question=self.failed.append,
         )
         asked = events.QuestionAsked(question_id="q", question=text, purpose="open")
-        interview.follow(asked, engine, self.presenter)
-        self.presenter.stop()
+        play_question(asked, engine, self.word_player)
+        self.word_player.stop()
         return self.played[-1]
 
 
@@ -106,7 +108,7 @@ def test_the_table_and_the_shipped_files_agree():
 
 
 def test_a_practice_has_its_own_announcement():
-    opened = events.RehearsalChanged(state="open")
+    opened = events.TestWindowChanged(state="open")
     assert (sound_for(opened), sound_for(opened, True)) == ("test-open", "practice-open")
 
 
@@ -208,11 +210,11 @@ def test_a_new_calibration_keeps_its_sounds_whatever_changes(tmp_path):
     record(own / "yes-standard.wav", 0.1)
     made_with = {"words_folder": str(own), "spacing_s": 0.3, "ears": "left"}
     bedside = Bedside(tmp_path)
-    runner = BlockRunner(
-        PLANS["yes-no"], bedside.presenter, YesNoSettings(**made_with), pytest.fail
+    runner = YesNoCues(
+        PLANS["yes-no"], bedside.word_player, YesNoSettings(**made_with), pytest.fail
     )
     markers = [each for _ in range(8) for each in runner.step(bedside.block())[1].markers]
-    bedside.presenter.stop()
+    bedside.word_player.stop()
     assert ends_with_words(bedside.played[-1], **made_with)
     recording = Recording.of("live", EEG, np.zeros((1, 1)), markers)
     own.rename(moved := tmp_path / "moved")

@@ -6,14 +6,14 @@ import threading
 
 import pytest
 
+from nightbell.control.protocol import FaultStatus, Status
+from nightbell.control.status_line import first_line
 from nightbell.engine.calls import Report
 from nightbell.engine.faults import FAULTS
 from nightbell.events import CallLabelled, CallRequested
 from nightbell.service.policy_trial import try_policy
 from nightbell.service.proof import INVITATION_S, Proofs
-from nightbell.service.protocol import FaultStatus, Status
 from nightbell.service.status import status_of
-from nightbell.service.verdict import first_line
 from nightbell.signals.block import Block, Stream
 from nightbell.store import eventlog
 from nightbell.store.home import Home

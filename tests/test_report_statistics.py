@@ -130,6 +130,6 @@ def test_a_replayed_day_follows_the_logged_test_window_and_silence(site):
         return "call.requested" in line or "passed" in line
 
     assert rings() == [(False, False), (True, False)]
-    log(site, ("2026-03-18T23:00:40Z", events.RehearsalChanged(state="open")))
+    log(site, ("2026-03-18T23:00:40Z", events.TestWindowChanged(state="open")))
     log(site, ("2026-03-18T23:06:00Z", events.SilenceChanged(duration_s=600)))
     assert rings() == [(False, True), (False, False)]

@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 from nightbell import events
+from nightbell.common.errors import InputError
 from nightbell.devices.clips import clip
 from nightbell.engine.calls import SavedCall
 from nightbell.engine.settings import SoundSettings
 from nightbell.engine.state import State
-from nightbell.errors import InputError
 from nightbell.service import clock, commands
 from nightbell.service.daemon import Daemon
-from nightbell.service.voice import Voice
+from nightbell.service.sound.voice import Voice
 from nightbell.service.watcher import Watcher
 from nightbell.signals.block import Block, Stream
 from nightbell.signals.frame import Problem
@@ -176,7 +176,7 @@ def test_no_request_or_follow_up_ends_the_daemon(site, inside, monkeypatch):
         with pytest.raises(InputError, match="boom"):
             site.client.status()
     monkeypatch.setattr(Voice, "announce", explode)
-    daemon.presenter._post(explode)
+    daemon.word_player._post(explode)
     site.client.test_call()
     site.wait_logged("call.placed")
     assert 1 <= len([each for each in site.logged("notice") if "boom" in each["message"]]) <= 3

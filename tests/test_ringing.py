@@ -73,11 +73,12 @@ def test_brief_glitches_do_not_hasten_the_ring_for_a_later_outage():
 
 def test_a_silence_ends_when_the_signal_has_been_lost_and_is_good_again():
     bench = Bench(config()).play(simulated([], 5))
-    bench.engine.silence(3600)
-    assert bench.play(simulated([], 200, seed=2)).engine.silenced_for_s  # The care has not begun.
+    bench.engine.fault_board.silence(3600)
+    # The care has not begun.
+    assert bench.play(simulated([], 200, seed=2)).engine.fault_board.silenced_for_s
     bench.wait(90).sample += 450
-    assert bench.play(simulated([], 115, seed=3)).engine.silenced_for_s
-    assert not bench.play(simulated([], 10, seed=4)).engine.silenced_for_s
+    assert bench.play(simulated([], 115, seed=3)).engine.fault_board.silenced_for_s
+    assert not bench.play(simulated([], 10, seed=4)).engine.fault_board.silenced_for_s
     assert not bench.calls()
     assert bench.wait(65).calls("fault")
 

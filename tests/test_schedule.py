@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from nightbell.clock_time import parse_clock
+from nightbell.common.clock_time import parse_clock
 from nightbell.engine.schedule import Schedule
 from rig import Bench, config, simulated
 
@@ -48,7 +48,7 @@ def test_an_override_lasts_until_the_next_change_and_survives_a_restart():
     restarted = Bench(config(), at="2026-03-19T03:00+00:00", state=bench.engine.state())
     assert restarted.engine.policy == "day"
     restarted.advance(5 * 3600 + 1)
-    assert restarted.wait(0.2).engine.override is None
+    assert restarted.wait(0.2).engine.policies.override is None
 
 
 def test_auto_returns_to_the_schedule():

@@ -45,7 +45,7 @@ def test_the_countdown_ends_when_the_fault_rings_and_a_silence_stops_it():
     assert not bench.wait(left_s - 1).calls()
     assert bench.wait(2).calls("fault")
     assert status(bench).fault_rings_in_s == pytest.approx(300, abs=2)
-    bench.engine.silence(600)
+    bench.engine.fault_board.silence(600)
     assert status(bench).fault_rings_in_s is None
 
 

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from nightbell.control.protocol import StreamStatus
 from nightbell.service import channel_meter
-from nightbell.service.protocol import StreamStatus
-from nightbell.service.sound_setup import lasting_names
+from nightbell.service.sound.outputs import lasting_names
 from nightbell.signals.block import Block, Stream
 from nightbell.signals.default_bands import SignalSettings
 from nightbell.sources.publisher import Publisher

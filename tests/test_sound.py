@@ -13,8 +13,8 @@ import pytest
 
 from nightbell.devices import sound
 from nightbell.engine.settings import SoundSettings
-from nightbell.service.doctor import examine
-from nightbell.service.voice import Voice
+from nightbell.service.sound.voice import Voice
+from nightbell.setup.doctor import examine
 from site_rig import wait_for
 
 BEEP = np.ones((4800, 2), np.float32)
@@ -204,8 +204,8 @@ def test_doctor_and_status_tell_of_the_daemons_sound_and_not_their_own(site, car
     def finding():
         return next(each for each in examine(site.home) if each.topic == "sound")
 
-    monkeypatch.setattr("nightbell.service.doctor.LISTEN_S", 0)
-    monkeypatch.setattr("nightbell.service.doctor._ways_to_call", lambda *_: ())
+    monkeypatch.setattr("nightbell.setup.doctor.LISTEN_S", 0)
+    monkeypatch.setattr("nightbell.setup.doctor._ways_to_call", lambda *_: ())
     site.configure(sound={"output": "no such card"})
     assert finding().level == "warning"
     site.start()

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import jsonschema
 import pytest
 
-from nightbell.event_schema import event_schema
+from nightbell.events.schema import event_schema
 from nightbell.research.data import Data
 from nightbell.service.after_stop import Crashes
 from nightbell.store import edits

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.sources.files import timing
 from nightbell.sources.files.lines import MAX_COLUMNS, MAX_LINE_CHARACTERS
 from nightbell.sources.files.table import read_table

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 import pytest
 from textual.widgets import Input
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.events import Click, Notice
 from nightbell.store import eventlog
 from nightbell_tui.app import NightbellApp

@@ -2,7 +2,7 @@ import pwd
 import threading
 from types import SimpleNamespace
 
-from nightbell.users import user_name_at_once
+from nightbell.common.users import user_name_at_once
 from site_rig import wait_for
 
 

@@ -11,11 +11,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nightbell.common.errors import InputError, NotGoodEnoughError
 from nightbell.decoders.yes_no import YesNoDecoder, YesNoSettings
 from nightbell.decoders.yes_no_fit import fit_yes_no
 from nightbell.devices.clips import RATE_HZ
 from nightbell.devices.stimuli import stimulus_block
-from nightbell.errors import InputError, NotGoodEnoughError
 from nightbell.signals.clock_fit import ClockFit
 from nightbell.signals.recording import Recording
 from nightbell.sources.files import open_recording
@@ -166,22 +166,22 @@ def respond(bench, word, spoil=False):
 def test_wrong_known_answers_suspend_answers():
     bench = asking()
     for _ in range(2):
-        bench.engine.ask(None)
-        respond(bench, "no" if bench.engine.questions.current.expected == "yes" else "yes")
+        bench.engine.asking.ask(None)
+        respond(bench, "no" if bench.engine.asking.questions.current.expected == "yes" else "yes")
     assert [(e.right, e.suspended) for e in bench.named("checks.changed")] == [
         (0, False),
         (0, True),
     ]
     with pytest.raises(ValueError, match="suspended"):
-        bench.engine.ask("Are you in pain?")
+        bench.engine.asking.ask("Are you in pain?")
 
 
 def test_a_check_is_mixed_in_and_an_unclear_question_is_repeated():
     bench = asking(check_every=1, repeats_when_unclear=1)
-    bench.engine.ask("One?")
+    bench.engine.asking.ask("One?")
     respond(bench, "yes", spoil=True)
     respond(bench, "yes")
-    bench.engine.ask("Two?")
+    bench.engine.asking.ask("Two?")
     asked = [(each.purpose, each.attempt) for each in bench.named("question.asked")]
     assert asked == [("open", 1), ("open", 2), ("check", 1)]
 
@@ -201,7 +201,7 @@ def test_a_block_that_began_before_a_question_is_not_its_answer():
     bench, block = asking(ask_nurse_at=("12:00:03",)), heard("yes")
     bench.play(samples_of(block), block.stream, markers=block.markers)
     assert [(each.answer, each.question) for each in bench.named("answer")] == [("yes", None)]
-    assert bench.engine.questions.current
+    assert bench.engine.asking.questions.current
     assert not bench.calls()
 
 
@@ -212,7 +212,7 @@ def test_a_change_of_policy_keeps_the_nurse_question(word, rings):
     respond(bench, word)
     assert not bench.named("question.failed")
     assert len(bench.calls("answer")) == rings
-    assert not bench.engine.yes_no.enabled
+    assert not bench.engine.pipeline.yes_no.enabled
 
 
 def test_with_no_signal_for_good_the_nurse_question_rings():
@@ -237,8 +237,8 @@ def test_the_trigger_channel_is_never_decoded_whatever_its_name():
 
 def test_a_question_never_hangs():
     bench = asking()
-    bench.engine.ask("Unheard?")
-    bench.play(simulated([], 125)).wait(2).engine.ask("With no signal?")
+    bench.engine.asking.ask("Unheard?")
+    bench.play(simulated([], 125)).wait(2).engine.asking.ask("With no signal?")
     assert [e.reason for e in bench.named("question.failed")] == [
         "no answer came",
         "there is no signal",
@@ -247,7 +247,7 @@ def test_a_question_never_hangs():
 
 def test_a_question_does_not_disarm_the_call():
     bench = asking()
-    bench.engine.ask("Are you in pain?")
+    bench.engine.asking.ask("Are you in pain?")
     assert bench.play(simulated([(30, "call")], 150)).calls("rhythm", "sequence")
 
 

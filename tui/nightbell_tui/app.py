@@ -13,15 +13,15 @@ from textual.binding import Binding, BindingType
 from textual.screen import Screen
 from textual.widgets import Footer, Static, TabbedContent, TabPane, Tabs
 
-from nightbell.errors import NightbellError
+from nightbell.common.errors import NightbellError
+from nightbell.common.text import printable
+from nightbell.control.client import Client
+from nightbell.control.practice_text import rhythm_of
+from nightbell.control.protocol import Status
+from nightbell.control.status_line import first_line
 from nightbell.events import Record
-from nightbell.service.client import Client
-from nightbell.service.practice_words import rhythm_of
-from nightbell.service.protocol import Status
-from nightbell.service.verdict import first_line
 from nightbell.store.config import site_zone
 from nightbell.store.home import Home
-from nightbell.text import printable
 from nightbell_tui.dialogs import Choose, Confirm, Note
 from nightbell_tui.link import Link, Update
 from nightbell_tui.pane import Pane
@@ -164,8 +164,6 @@ class NightbellApp(App[None]):
             self.open_pane.focus_first()
 
     def work(self, job: Callable[[], T], then: Callable[[T], object] = lambda _: None) -> None:
-        """Run what may be slow off the screen's thread. A refusal becomes a message."""
-
         def run() -> None:
             try:
                 result = job()
@@ -181,8 +179,6 @@ class NightbellApp(App[None]):
         self.notify(printable(text), severity=severity, markup=False, timeout=8 if is_error else 4)
 
     def ask(self, dialog: Screen[T | None], then: Callable[[T], object]) -> None:
-        """`then` runs only if the dialog is answered."""
-
         def answered(answer: T | None) -> None:
             if answer is not None:
                 then(answer)

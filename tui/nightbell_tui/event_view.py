@@ -1,7 +1,6 @@
 """One event in full, with the signal around it."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
@@ -11,11 +10,9 @@ from nightbell.decoders.smoothing import smoothed
 from nightbell.events import Record
 from nightbell.research.excerpt import Excerpt, around
 from nightbell_tui.dialogs import Dialog
+from nightbell_tui.host import Host
 from nightbell_tui.plot import Trace
 from nightbell_tui.words import lines, local, plain
-
-if TYPE_CHECKING:
-    from nightbell_tui.app import NightbellApp
 
 
 def _before_s(record: Record) -> float:
@@ -52,7 +49,7 @@ class EventView(Dialog[None]):
             self.query_one(Trace).show(title, times_s, lfb, window_s, marks_s=marks_s)
 
 
-def show_event(app: "NightbellApp", record: Record) -> None:
+def show_event(app: Host, record: Record) -> None:
     title = f"{record['event']}, {local(record, app.zone):%A %d %B %Y, %H:%M:%S}"
     app.work(
         partial(around, app.home, record, _before_s(record)),

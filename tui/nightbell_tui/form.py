@@ -10,9 +10,9 @@ from textual.containers import Horizontal
 from textual.widget import Widget
 from textual.widgets import Input, Label, Select
 
-from nightbell.labels import LABELS
-from nightbell.reference import Setting
-from nightbell.text import printable
+from nightbell.common.setting_labels import LABELS
+from nightbell.common.setting_reference import Setting
+from nightbell.common.text import printable
 from nightbell_tui.words import plain
 
 

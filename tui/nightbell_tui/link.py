@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from textual.message import Message
 
-from nightbell.errors import NightbellError
+from nightbell.common.errors import NightbellError
+from nightbell.control.client import Client, Subscription
+from nightbell.control.protocol import EVENT_TOPIC, TRACE_TOPIC, Status
 from nightbell.events import Record
-from nightbell.service.client import Client, Subscription
-from nightbell.service.protocol import EVENT_TOPIC, TRACE_TOPIC, Status
 from nightbell.store.home import Home
 
 POLL_S = 0.5

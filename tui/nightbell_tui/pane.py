@@ -1,13 +1,11 @@
 """What every tab has in common."""
 
-from typing import TYPE_CHECKING, ClassVar, cast
+from typing import ClassVar, cast
 
 from textual.containers import Vertical
 
+from nightbell_tui.host import Host
 from nightbell_tui.link import Update
-
-if TYPE_CHECKING:
-    from nightbell_tui.app import NightbellApp
 
 
 class Pane(Vertical):
@@ -15,12 +13,12 @@ class Pane(Vertical):
     """What the tab is for, and its keys. `?` shows it."""
 
     @property
-    def bell(self) -> "NightbellApp":
-        return cast("NightbellApp", self.app)
+    def host(self) -> Host:
+        return cast(Host, self.app)
 
     @property
     def is_open(self) -> bool:
-        return self.bell.open_pane is self
+        return self.host.open_pane is self
 
     def opened(self) -> None:
         """The tab came to the front. Load what it shows."""

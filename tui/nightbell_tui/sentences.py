@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from nightbell.events import Record
+from nightbell.events import NOT_THE_PERSON, Record
 from nightbell_tui.words import age, gist
 
 CAUSES = {
@@ -38,7 +38,7 @@ def _then(record: Record, key: str) -> str:
 
 
 def _requested(r: Record) -> str:
-    if r["cause"] in ("fault", "test"):
+    if r["cause"] in NOT_THE_PERSON:
         return f"{CAUSES[r['cause']].capitalize()} asked for the relay{_then(r, 'detail')}"
     return f"The person called, by {CAUSES[r['cause']]}."
 

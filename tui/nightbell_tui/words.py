@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 
 from rich.text import Text
 
+from nightbell.common.text import printable
 from nightbell.events import Record
 from nightbell.store.logquery import unix_s
-from nightbell.text import printable
 
 _COMMON_KEYS = ("ts", "event", "level", "v")
 

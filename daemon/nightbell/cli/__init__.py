@@ -29,8 +29,8 @@ from nightbell.cli import (
     tui,
 )
 from nightbell.cli.common import HOME_VARIABLE, HomeOption, group
-from nightbell.errors import NightbellError
-from nightbell.text import printable
+from nightbell.common.errors import NightbellError
+from nightbell.common.text import printable
 
 app = group("A bedside brain-computer interface that rings the nurse call at any hour.")
 

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nightbell.cli.common import HomeOption, existing_home, require_consent
-from nightbell.errors import InputError, NoDaemonError
-from nightbell.text import printable
-from nightbell.users import user_name
+from nightbell.common.errors import InputError, NoDaemonError
+from nightbell.common.text import printable
+from nightbell.common.users import user_name
 
 if TYPE_CHECKING:
-    from nightbell.service.protocol import Request
+    from nightbell.control.protocol import Request
     from nightbell.store.home import Home
 
 
 def _change(home: "Home", request: "Request") -> None:
     """Through the daemon if one runs, so that two edits cannot cross."""
-    from nightbell.service.client import EDIT_TIMEOUT_S, Client
+    from nightbell.control.client import EDIT_TIMEOUT_S, Client
     from nightbell.service.commands import change_files
     from nightbell.store import eventlog
     from nightbell.store.config import read_texts, save_last_good
@@ -47,7 +47,7 @@ def adopt(
 
     With it, a person who keeps up the night's rhythm is heard at every hour.
     """
-    from nightbell.service.protocol import Adopt
+    from nightbell.control.protocol import Adopt
     from nightbell.store import edits
     from nightbell.store.adoption import adopted
     from nightbell.store.config import read_texts
@@ -75,6 +75,6 @@ def adopt(
 
 def undo(home: HomeOption = None) -> None:
     """Take back the newest change that `adopt` or the terminal interface made to the settings."""
-    from nightbell.service.protocol import Undo
+    from nightbell.control.protocol import Undo
 
     _change(existing_home(home), Undo())

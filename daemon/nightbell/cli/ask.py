@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from nightbell.cli.common import HomeOption, JsonOption, existing_home, note
-from nightbell.errors import InputError, NightbellError
-from nightbell.text import printable
+from nightbell.common.errors import InputError, NightbellError
+from nightbell.common.text import printable
 
 
 def _export(home: Path | None, path: Path) -> None:
@@ -43,8 +43,8 @@ def ask(
 
     Example: nightbell ask "Are you in pain?"
     """
-    from nightbell.service.client import Client, Subscription
-    from nightbell.service.speech import READ_OUT, prepare
+    from nightbell.control.client import Client, Subscription
+    from nightbell.control.speech import READ_OUT, prepare
     from nightbell.store.config import usable_settings
     from nightbell.store.eventlog import to_json
 

@@ -18,9 +18,9 @@ from nightbell.cli.common import (
     note,
     open_together,
 )
-from nightbell.errors import InputError, NightbellError, NotGoodEnoughError
-from nightbell.text import printable
-from nightbell.users import user_name
+from nightbell.common.errors import InputError, NightbellError, NotGoodEnoughError
+from nightbell.common.text import printable
+from nightbell.common.users import user_name
 
 if TYPE_CHECKING:
     from nightbell.decoders.calibration import Fit
@@ -41,7 +41,7 @@ Kind = Annotated[str, typer.Argument(help="Such as night.")]
 
 
 def _tell_daemon(home: "Home") -> None:
-    from nightbell.service.client import Client
+    from nightbell.control.client import Client
     from nightbell.service.lock import daemon_is_running
 
     if daemon_is_running(home):
@@ -52,7 +52,7 @@ def _tell_daemon(home: "Home") -> None:
 
 
 def _live(home: "Home", plan: str, draft: bool) -> int:
-    from nightbell.service.client import Client, Subscription
+    from nightbell.control.client import Client, Subscription
 
     client = Client(home)
     with Subscription(home) as events:
@@ -220,7 +220,7 @@ def yes_no(
 
     def fit(recordings: list["Recording"], settings: "Settings") -> "Fit":
         from nightbell.decoders.yes_no_fit import fit_yes_no
-        from nightbell.service.calibration_sounds import heard_in
+        from nightbell.service.sound.calibration_sounds import heard_in
         from nightbell.store.config import parse_texts, usable_texts
 
         words = parse_texts(place, usable_texts(place)[0]).policies["yes-no"].yes_no
@@ -278,7 +278,7 @@ def use(kind: Kind, number: int, home: HomeOption = None) -> None:
 @history.command()
 def cancel(home: HomeOption = None) -> None:
     """Stop a live calibration."""
-    from nightbell.service.client import Client
+    from nightbell.control.client import Client
 
     Client(existing_home(home)).cancel_calibration()
     print("The cues have stopped, if there were any.")

@@ -6,7 +6,7 @@ import typer
 
 from nightbell.cli.adopt import _change
 from nightbell.cli.common import HomeOption, existing_home, note, progress_bar, require_consent
-from nightbell.text import printable
+from nightbell.common.text import printable
 
 
 def limit(
@@ -22,8 +22,8 @@ def limit(
 
     Label the false calls before you run it. Exits 3 if too few hours are recorded.
     """
+    from nightbell.control.protocol import Edit
     from nightbell.research.own_limit import SETTING, describe, fit_limit
-    from nightbell.service.protocol import Edit
     from nightbell.store.config import load_config, policy_file, read_texts
 
     texts = read_texts(place := existing_home(home))

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from nightbell.cli.common import HomeOption, group, home_at, note
-from nightbell.errors import NightbellError
-from nightbell.text import parse_duration_s
+from nightbell.common.errors import NightbellError
+from nightbell.common.text import parse_duration_s
 
 app = group("Test the nurse call, prove or practise the person's call, or acknowledge a call.")
 WAIT_S = 5
@@ -16,7 +16,7 @@ WAIT_S = 5
 @app.command()
 def test(home: HomeOption = None) -> None:
     """Ring the nurse call now. Warn the ward first."""
-    from nightbell.service.client import Client, Subscription
+    from nightbell.control.client import Client, Subscription
 
     client = Client(home_at(home))
     with Subscription(client.home) as events:
@@ -47,7 +47,7 @@ def prove(
     home: HomeOption = None,
 ) -> None:
     """Invite the person to call now, to show that they are heard. It rings, so warn the ward."""
-    from nightbell.service.client import Client, Subscription
+    from nightbell.control.client import Client, Subscription
 
     client = Client(home_at(home))
     with Subscription(client.home) as events:
@@ -80,8 +80,8 @@ def prove(
 @app.command()
 def practise(home: HomeOption = None) -> None:
     """Let the person practise the rhythm, with tones and a score. Keeping going still rings."""
-    from nightbell.service.client import Client, Subscription
-    from nightbell.service.practice_words import PRACTICE_S, rhythm_of, score_text
+    from nightbell.control.client import Client, Subscription
+    from nightbell.control.practice_text import PRACTICE_S, rhythm_of, score_text
 
     client = Client(home_at(home))
     with Subscription(client.home) as events:
@@ -105,7 +105,7 @@ def practise(home: HomeOption = None) -> None:
 @app.command()
 def ack(home: HomeOption = None) -> None:
     """Acknowledge: release a held call, and stop its repeats."""
-    from nightbell.service.client import Client
+    from nightbell.control.client import Client
 
     count = Client(home_at(home)).acknowledge()
     print(f"Acknowledged {count} call(s)." if count else "No call is ringing.")
@@ -116,7 +116,7 @@ def silence(
     home: HomeOption = None,
 ) -> None:
     """Keep faults from ringing during care. The person's own calls still ring."""
-    from nightbell.service.client import Client
+    from nightbell.control.client import Client
 
     duration_s = 0 if duration.lower() in ("off", "0") else parse_duration_s(duration)
     Client(home_at(home)).silence(duration_s)

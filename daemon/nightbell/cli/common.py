@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nightbell.errors import InputError, NightbellError
-from nightbell.text import printable
+from nightbell.common.errors import InputError, NightbellError
+from nightbell.common.text import printable
 
 if TYPE_CHECKING:
     from nightbell.engine.settings import Config

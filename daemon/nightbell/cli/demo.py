@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nightbell.cli.tui import in_terminal
-from nightbell.errors import NightbellError
+from nightbell.common.errors import NightbellError
 from nightbell.events import Record
 
 if TYPE_CHECKING:
-    from nightbell.service.sandbox import Sandbox
+    from nightbell.demo.sandbox import Sandbox
 
 SPEED, INTERACTIVE_SPEED = 40, 4
 SCRIPT = "40:click,70:click,100:click,130:click,420:sleep,900:call"
@@ -59,7 +59,7 @@ def demo() -> None:
 
 
 def _interactive() -> None:
-    from nightbell.service.sandbox import Sandbox
+    from nightbell.demo.sandbox import Sandbox
     from nightbell_tui import run
 
     print("Starting the daemon, a simulated person and an emulated relay...")
@@ -74,8 +74,8 @@ def _interactive() -> None:
 
 
 def _scripted() -> None:
-    from nightbell.service.client import Subscription
-    from nightbell.service.sandbox import Sandbox
+    from nightbell.control.client import Subscription
+    from nightbell.demo.sandbox import Sandbox
 
     print(f"Nightbell demo: a simulated person at {SPEED}× speed, and the real daemon.", flush=True)
     placed = False

@@ -14,7 +14,7 @@ from nightbell.cli.common import (
     marker_renames,
     progress_bar,
 )
-from nightbell.text import printable
+from nightbell.common.text import printable
 
 
 def inspect(

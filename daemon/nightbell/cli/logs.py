@@ -19,9 +19,9 @@ from nightbell.cli.common import (
     UntilOption,
     existing_home,
 )
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
+from nightbell.common.text import csv_cell, printable
 from nightbell.events import EVENT_TYPES, Record
-from nightbell.text import csv_cell, printable
 
 _COMMON = ("ts", "event", "level", "cursor", "v")
 
@@ -87,7 +87,7 @@ def logs(
     from nightbell.store.period import parse_period
 
     if schema:
-        from nightbell.event_schema import event_schema
+        from nightbell.events.schema import event_schema
 
         print(json_module.dumps(event_schema(), indent=1))
         return

@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from nightbell.cli.common import HomeOption, existing_home, group
-from nightbell.errors import InputError
-from nightbell.text import printable
-from nightbell.users import user_name
+from nightbell.common.errors import InputError
+from nightbell.common.text import printable
+from nightbell.common.users import user_name
 
 app = group("The carers' log: which calls were meant, and which were missed.")
 Note = Annotated[str, typer.Option(help="A reason or a remark.")]

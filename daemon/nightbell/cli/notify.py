@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from nightbell.cli.common import HomeOption, existing_home, note
-from nightbell.errors import NightbellError
+from nightbell.common.errors import NightbellError
 
 
 def notify(
@@ -15,8 +15,8 @@ def notify(
     home: HomeOption = None,
 ) -> None:
     """Tell carers' phones of calls and faults, and send the heartbeat. Runs in the foreground."""
-    from nightbell.service.phone.notifier import PhoneNotifier
-    from nightbell.service.phone.trial import send_test
+    from nightbell.phones.notifier import PhoneNotifier
+    from nightbell.phones.trial import send_test
     from nightbell.store.config import usable_settings
 
     settings = usable_settings(place := existing_home(home))

@@ -7,16 +7,16 @@ from typing import Annotated
 import typer
 
 from nightbell.cli.common import HomeOption, home_or_defaults
-from nightbell.errors import InputError
-from nightbell.text import printable
+from nightbell.common.errors import InputError
+from nightbell.common.text import printable
 
 
 def _strays(folder: Path, used: set[Path]) -> list[str]:
     """Files that were probably meant to be heard, and will not be."""
+    from nightbell.common.model import nearest
     from nightbell.decoders.epochs import STIMULI
     from nightbell.devices.own_phrases import phrase_of
     from nightbell.devices.phrases import PHRASES
-    from nightbell.model import nearest
 
     stimuli = {label.replace("/", "-") for label in STIMULI}
     problems = []

@@ -17,9 +17,9 @@ from nightbell.cli.common import (
     policy_option,
     progress_bar,
 )
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
+from nightbell.common.text import printable, read_text
 from nightbell.events import Record
-from nightbell.text import printable, read_text
 
 if TYPE_CHECKING:
     from nightbell.engine.settings import Config

@@ -26,8 +26,8 @@ from nightbell.cli.common import (
     policy_option,
     progress_bar,
 )
-from nightbell.errors import InputError
-from nightbell.text import printable
+from nightbell.common.errors import InputError
+from nightbell.common.text import printable
 
 if TYPE_CHECKING:
     from nightbell.research.data import Data

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from nightbell.cli.common import HomeOption, JsonOption, existing_home, home_at
-from nightbell.text import printable
+from nightbell.common.text import printable
 
 _COLOURS = {"good": "green", "warn": "yellow", "bad": "red"}
 
@@ -39,8 +39,8 @@ def run(home: HomeOption = None) -> None:
 
 def status(home: HomeOption = None, json: JsonOption = False) -> None:
     """Say whether the person can call. Exits 1 if no daemon answers."""
-    from nightbell.service.client import Client
-    from nightbell.service.verdict import first_line
+    from nightbell.control.client import Client
+    from nightbell.control.status_line import first_line
 
     now = Client(home_at(home)).status()
     if json:
@@ -91,7 +91,7 @@ def mode(
     name: Annotated[str, typer.Argument(help="A policy's name, or auto.")], home: HomeOption = None
 ) -> None:
     """Override the schedule until its next change, or return to it with `auto`."""
-    from nightbell.service.client import Client
+    from nightbell.control.client import Client
 
     client = Client(home_at(home))
     client.set_mode(None if name.lower() == "auto" else name)
@@ -102,7 +102,7 @@ def mode(
 
 def wake(home: HomeOption = None) -> None:
     """Wake the day decoders, for a person who slept past the morning switch."""
-    from nightbell.service.client import Client
+    from nightbell.control.client import Client
 
     Client(home_at(home)).wake()
     print("The day decoders are awake, if the policy in force has them.")

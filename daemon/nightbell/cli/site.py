@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from nightbell.cli.common import HomeOption, existing_home
-from nightbell.errors import InputError
-from nightbell.text import printable
+from nightbell.common.errors import InputError
+from nightbell.common.text import printable
 
 
 def _check_source(words: list[str]) -> None:
@@ -30,7 +30,7 @@ def install(
 
     Example: sudo nightbell install --source "sim"
     """
-    from nightbell.service import install as installer
+    from nightbell.setup import install as installer
 
     if source:
         _check_source(source.split())
@@ -45,7 +45,7 @@ def install(
 
 def doctor(home: HomeOption = None) -> None:
     """Check the site, and say how to mend each finding. Exits 1 on a problem."""
-    from nightbell.service.doctor import examine
+    from nightbell.setup.doctor import examine
 
     problems = 0
     for finding in examine(existing_home(home)):

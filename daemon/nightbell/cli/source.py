@@ -23,7 +23,7 @@ from nightbell.cli.common import (
     open_files,
     positive,
 )
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 
 if TYPE_CHECKING:
     from nightbell.signals.block import Block
@@ -216,7 +216,7 @@ def sim(
 
     Example: nightbell source sim --script 20:click,60:sleep,600:call --speed 20
     """
-    from nightbell.service.companion import attentive
+    from nightbell.demo.simulated_person import attentive
     from nightbell.signals.frame import frames_in
     from nightbell.sources.publisher import BLOCK_S
     from nightbell.sources.sim.array import SpikeArray
@@ -246,7 +246,7 @@ def listener(
     home: HomeOption = None,
 ) -> None:
     """A simulated yes/no listener on 32 channels. They hear the .wav file named by sound.output."""
-    from nightbell.service.companion import instructed
+    from nightbell.demo.simulated_person import instructed
     from nightbell.sources.sim.listener import RATE_HZ, Listener, listen
     from nightbell.store.config import usable_settings
 

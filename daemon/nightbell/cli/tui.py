@@ -3,7 +3,7 @@
 import sys
 
 from nightbell.cli.common import HomeOption, existing_home
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 
 
 def in_terminal() -> bool:

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
+from nightbell.common.model import Model
 from nightbell.decoders.yes_no import ErpModel
-from nightbell.model import Model
 from nightbell.signals.readout import Readout
 
 CalibrationKind = Literal["night", "day", "idle", "yes-no"]

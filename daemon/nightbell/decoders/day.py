@@ -6,9 +6,9 @@ from typing import Literal
 
 from pydantic import Field
 
+from nightbell.common.model import Model
 from nightbell.decoders.baseline import Baseline
 from nightbell.decoders.smoothing import Smoother
-from nightbell.model import Model
 from nightbell.signals.frame import SMOOTHING_S, frames_in
 
 MIN_FULL_SCALE = 1.0

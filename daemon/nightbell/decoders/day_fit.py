@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nightbell.common.errors import NotGoodEnoughError
 from nightbell.decoders import spatial
 from nightbell.decoders.calibration import Fit
 from nightbell.decoders.day import ClickSettings, DayDecoder, EscapeSettings
 from nightbell.decoders.trials import MOVEMENT, Session
-from nightbell.errors import NotGoodEnoughError
 from nightbell.signals.bandpower import fits_rate
 from nightbell.signals.block import Array
 from nightbell.signals.default_bands import SignalSettings, default_derivations

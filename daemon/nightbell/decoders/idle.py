@@ -4,7 +4,7 @@ from math import isnan
 
 from pydantic import Field
 
-from nightbell.model import Model
+from nightbell.common.model import Model
 
 
 class IdleSettings(Model):

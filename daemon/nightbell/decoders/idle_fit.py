@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nightbell.common.errors import InputError, NotGoodEnoughError
 from nightbell.decoders import idle_threshold, idle_weights
 from nightbell.decoders.calibration import Fit
 from nightbell.decoders.idle_threshold import Interval, share_on, switched_on
 from nightbell.decoders.trials import Session
-from nightbell.errors import InputError, NotGoodEnoughError
 from nightbell.signals.block import Array
 from nightbell.signals.channel_kinds import Names
 from nightbell.signals.frame import FRAME_HZ

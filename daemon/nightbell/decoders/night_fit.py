@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nightbell.common.errors import NotGoodEnoughError
 from nightbell.decoders import spatial
 from nightbell.decoders.calibration import Fit
 from nightbell.decoders.response import LAG_S as LAG_S
@@ -14,7 +15,6 @@ from nightbell.decoders.sequence import Sequence as SequenceDecoder
 from nightbell.decoders.sequence import SequenceSettings
 from nightbell.decoders.smoothing import smoothed
 from nightbell.decoders.trials import MOVEMENT, Session
-from nightbell.errors import NotGoodEnoughError
 from nightbell.signals.bandpower import fits_rate
 from nightbell.signals.block import Array
 from nightbell.signals.channels import find_channel

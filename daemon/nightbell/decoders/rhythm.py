@@ -12,7 +12,7 @@ from math import inf, isnan, log, nan, pi
 
 import numpy as np
 
-from nightbell.decoders import rhythm_veto, rhythm_windows
+from nightbell.decoders import rhythm_veto
 from nightbell.decoders.breaths import BreathCounter
 from nightbell.decoders.rhythm_attempt import CHANCE_NATS, Attempt, NearMiss
 from nightbell.decoders.rhythm_budget import LIMIT_NATS, PACES_PER_MIN, pace_shares
@@ -40,13 +40,6 @@ _RAD_PER_S = PACES_PER_MIN * pi / 60  # A cycle is two spells.
 _CLOCK_PACES = len(PACES_PER_MIN)
 _STEADY = np.array([[style.steady] for style in STYLES.values()])
 _BY_NIGHT = np.array([[not style.backup_only] for style in STYLES.values()])
-
-
-def __getattr__(name: str) -> object:
-    """Release 0.1.0 offered its measure of rhythm, and that measure's constants, from here."""
-    if name.startswith("_"):
-        raise AttributeError(name)
-    return getattr(rhythm_windows, name)
 
 
 @dataclass

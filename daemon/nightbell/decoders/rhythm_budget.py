@@ -10,7 +10,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from nightbell.model import Model
+from nightbell.common.model import Model
 from nightbell.signals.block import Array
 
 LIMIT_NATS, NATS_PER_E_FOLD = 10.9, 1.1

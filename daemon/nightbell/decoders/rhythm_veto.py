@@ -37,8 +37,7 @@ def is_machine(stretch: Array, pace_per_min: float, range_per_min: tuple[float, 
     nearby = np.abs(np.log((_PACES_PER_MIN + 1e-9) / pace_per_min)) < np.log(NEARBY)
     peak = int(np.argmax(sampled * nearby))
     fundamentals = [round(peak / overtone) for overtone in OVERTONES]
-    return bool(
-        not range_per_min[0] <= _PACES_PER_MIN[peak] <= range_per_min[1]
-        or sampled[fundamentals].max() > FUNDAMENTAL_SHARE * sampled[peak]
-        or averaged[peak] < ALIAS_SHARE * sampled[peak]
-    )
+    out_of_range = not range_per_min[0] <= _PACES_PER_MIN[peak] <= range_per_min[1]
+    is_overtone = sampled[fundamentals].max() > FUNDAMENTAL_SHARE * sampled[peak]
+    is_alias = averaged[peak] < ALIAS_SHARE * sampled[peak]
+    return bool(out_of_range or is_overtone or is_alias)

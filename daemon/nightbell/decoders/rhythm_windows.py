@@ -1,6 +1,13 @@
 """Sinusoid fits over fixed windows: release 0.1.0's measure of rhythm, kept for its callers.
 
 Nothing at the bedside uses it. `rhythm_evidence` is the measure that rings.
+
+For a window of N samples, the evidence is the log likelihood ratio of a least-squares fit:
+
+    N / 2 * ln(1 + gain * explained / residual)
+
+`explained` is the sum of squares that a sinusoid takes up, beyond a mean and a trend. `gain` is
+white noise's power over that of an AR(1) process at the same frequency.
 """
 
 import numpy as np
@@ -22,6 +29,8 @@ LEAST_PRESENT = 0.75
 RELEASE = 0.2
 FLANK = 0.065
 """A pace this far outside the range, as of a mattress pump, vetoes the call if it fits better."""
+FLANKS = 2
+"""Those two paces come last."""
 
 
 class Evidence:
@@ -42,26 +51,37 @@ class Evidence:
 
     def weigh(self, history: Array) -> Array:
         """The evidence in each window. Missing samples count for nothing."""
-        order = np.argsort(history)
-        counted = (order >= self._starts) & (history[order] < np.inf)
-        ordinals = counted.cumsum(axis=1)
-        present = ordinals[:, -1:]
-        tail = (present * CLIPPED_SHARE).astype(int)
-        low = history[order[(ordinals > tail).argmax(axis=1)]]
-        high = history[order[(ordinals >= present - tail).argmax(axis=1)]]
-        inside = (self._positions >= self._starts) & (history < np.inf)
-        values = np.where(inside, np.minimum(np.maximum(history, low[:, None]), high[:, None]), 0)
-        values -= inside * values.sum(axis=1, keepdims=True) / np.maximum(present, 1)
-
-        fit = (self._bases @ values[:, :, None])[:, :, 0]
-        values -= fit[:, :1] * self._bases[:, 0]
-        explained = fit[:, 1::2] ** 2 + fit[:, 2::2] ** 2
+        values, present = self._clipped_and_centred(history)
+        values, explained = self._fit(values)
         total = (values * values).sum(axis=1, keepdims=True) + 1e-9
         residual = np.maximum(total - explained, 1e-3 * total)
-        lagged = (values[:, 1:] * values[:, :-1]).sum(axis=1, keepdims=True) - explained * self._cos
-        rho = WHITENING * np.minimum(np.maximum(lagged / residual, 0), 0.9)
-        whitening = (1 + rho * rho - 2 * rho * self._cos) / (1 - rho * rho)
-        best = np.log1p(explained / residual * whitening)[:, :-2].max(axis=1)
-        on_pace = explained.argmax(axis=1) < explained.shape[1] - 2
-        enough = present[:, 0] >= LEAST_PRESENT * WINDOWS
+        gain = self._gain_over_slow_noise(values, explained, residual)
+        best = np.log1p(gain * explained / residual)[:, :-FLANKS].max(axis=1)
+        on_pace = explained.argmax(axis=1) < explained.shape[1] - FLANKS
+        enough = present >= LEAST_PRESENT * WINDOWS
         return np.asarray(WINDOWS / 2 * best * (on_pace & enough))
+
+    def _clipped_and_centred(self, history: Array) -> tuple[Array, Array]:
+        """A row for each window, with 0 where it has no sample; and how many samples each has."""
+        order = np.argsort(history)
+        ranks = ((order >= self._starts) & (history[order] < np.inf)).cumsum(axis=1)
+        present = ranks[:, -1:]
+        tail = (present * CLIPPED_SHARE).astype(int)
+        low = history[order[(ranks > tail).argmax(axis=1)]]
+        high = history[order[(ranks >= present - tail).argmax(axis=1)]]
+        inside = (self._positions >= self._starts) & (history < np.inf)
+        values = np.where(inside, np.clip(history, low[:, None], high[:, None]), 0)
+        means = values.sum(axis=1, keepdims=True) / np.maximum(present, 1)
+        return values - inside * means, present[:, 0]
+
+    def _fit(self, values: Array) -> tuple[Array, Array]:
+        """The values less their trend, and the sum of squares that each pace explains."""
+        amounts = (self._bases @ values[:, :, None])[:, :, 0]
+        trend, cosines, sines = amounts[:, :1], amounts[:, 1::2], amounts[:, 2::2]
+        return values - trend * self._bases[:, 0], cosines**2 + sines**2
+
+    def _gain_over_slow_noise(self, values: Array, explained: Array, residual: Array) -> Array:
+        """(1 + ρ² - 2 ρ cos ω) / (1 - ρ²), where ρ is the residual's lag-1 correlation."""
+        lagged = (values[:, 1:] * values[:, :-1]).sum(axis=1, keepdims=True)
+        rho = WHITENING * np.clip((lagged - explained * self._cos) / residual, 0, 0.9)
+        return np.asarray((1 + rho * rho - 2 * rho * self._cos) / (1 - rho * rho))

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from nightbell.common.model import Model
 from nightbell.decoders.smoothing import Smoother
-from nightbell.model import Model
 from nightbell.signals.frame import FRAME_HZ, SMOOTHING_S, frames_in
 
 Role = Literal["off", "call", "shadow"]

@@ -16,6 +16,7 @@ LAPLACIANS = {centre: tuple(rings[0].split()) for centre, rings in RINGS.items()
 FILTERS_PER_BAND = 3
 MOST_CHANNELS = 32
 """More would overfit a few minutes of data, and be more to go wrong at night."""
+HIGH_BAND_HZ = 40
 REGULARISATION = 0.002
 WILD = 3
 """A frame with more than this times the usual power counts for no more than that."""
@@ -117,18 +118,28 @@ class Scatter:
         kept = np.arange(self._session.fold_count) != without_fold
         counts = np.maximum(self._counts[kept].sum(axis=0), 1)
         means = self._sums[:, kept].sum(axis=1) / counts[:, None, None]
-        power = np.diagonal(means, axis1=2, axis2=3) + 1e-30
-        contrast = np.abs(np.log(power[:, 0] / power[:, 1])).mean(axis=0)
-        best = np.sort(np.argsort(-contrast)[:MOST_CHANNELS])
+        best = _most_changed_channels(means)
         filters = []
         for band, pair in zip(self._bands_hz, means[..., best, :][..., best], strict=True):
-            both = pair.sum(axis=0)
-            both += np.eye(len(best)) * (REGULARISATION * np.trace(both) / len(best) + 1e-30)
-            for vector in linalg.eigh(pair[int(band[0] > 40)], both)[1].T[-FILTERS_PER_BAND:]:
+            for vector in _strongest_in(int(band[0] > HIGH_BAND_HZ), pair):
                 weights = np.zeros(len(self._session.usable))
                 weights[self._usable[best]] = vector / np.linalg.norm(vector)
                 filters.append((band, weights))
         return voltage_readout(self._session.stream, filters)
+
+
+def _most_changed_channels(covariances: Array) -> Array:
+    """By the log ratio of their power at rest and in movement, averaged over the bands."""
+    power = np.diagonal(covariances, axis1=2, axis2=3) + 1e-30
+    change = np.abs(np.log(power[:, 0] / power[:, 1])).mean(axis=0)
+    return np.sort(np.argsort(-change)[:MOST_CHANNELS])
+
+
+def _strongest_in(state: int, pair: Array) -> Array:
+    """The filters w, as rows, that maximise (wᵀ C[state] w) / (wᵀ (C[rest] + C[movement]) w)."""
+    both = pair.sum(axis=0)
+    both += np.eye(len(both)) * (REGULARISATION * np.trace(both) / len(both) + 1e-30)
+    return np.asarray(linalg.eigh(pair[state], both)[1].T[-FILTERS_PER_BAND:])
 
 
 def ridge(terms: Array, target: Array, shrinkage: float) -> Array:

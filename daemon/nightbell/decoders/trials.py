@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from nightbell.errors import InputError, NotGoodEnoughError
+from nightbell.common.errors import InputError, NotGoodEnoughError
 from nightbell.signals.block import Array, Stream
 from nightbell.signals.channel_kinds import Names, brain_mask
 from nightbell.signals.frame import FRAME_HZ, frames_in

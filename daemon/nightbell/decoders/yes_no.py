@@ -7,10 +7,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from nightbell.clock_time import parse_clock
+from nightbell.common.clock_time import parse_clock
+from nightbell.common.model import Model
 from nightbell.decoders.epochs import BIN_S, STARTS, STIMULI, Epoch, Epocher, Trial
 from nightbell.events import Answer
-from nightbell.model import Model
 from nightbell.signals.block import Array, Block, Stream
 from nightbell.signals.channel_kinds import Names, brain_mask
 from nightbell.signals.channels import find_channel

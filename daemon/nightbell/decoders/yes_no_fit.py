@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 from scipy import linalg, stats
 
+from nightbell.common.errors import InputError, NotGoodEnoughError
 from nightbell.decoders.calibration import Fit
 from nightbell.decoders.epochs import BAND_HZ, STIMULI, Epocher, Trial
 from nightbell.decoders.trials import Session, require_markers
 from nightbell.decoders.yes_no import SWAMPED_SHARE, ErpModel, Template
-from nightbell.errors import InputError, NotGoodEnoughError
 from nightbell.signals.bandpower import fits_rate
 from nightbell.signals.block import Array
 from nightbell.signals.channel_kinds import Names
@@ -47,7 +47,10 @@ class Epochs:
 
 
 def _xdawn(values: Array, attended: Array) -> Array:
-    """Spatial filters as rows, by how far they lift the attention effect out of the signal."""
+    """Spatial filters as rows, by how far they lift the attention effect out of the signal.
+
+    They maximise (wᵀ E Eᵀ w) / (wᵀ X Xᵀ w), for the effect E and the signal X (Rivet et al., 2009).
+    """
     effect = values[attended].mean(axis=0) - values[~attended].mean(axis=0)
     flat = values.transpose(1, 0, 2).reshape(values.shape[1], -1)
     noise = flat @ flat.T
@@ -91,6 +94,15 @@ def _template(weights: Array, bias: float) -> Template:
     return Template.model_construct(weights=tuple(map(tuple, weights.tolist())), bias=bias)
 
 
+def _log_odds_per_score(signed: Array) -> float:
+    """If scores are normal around ±m with variance v, a score of x has log odds of 2 m x / v.
+
+    m is taken one standard error low, so that a kind with no effect adds next to no noise.
+    """
+    mean = max(signed.mean() - signed.std() / np.sqrt(len(signed)), 1e-3 * signed.std())
+    return float(2 * mean / (signed.var() + 1e-30))
+
+
 def _pooled(epochs: Mapping[str, Epochs], blocks: Array) -> Templates:
     """One shrunk LDA for each kind, over both words, trusted as far as inner folds bear it out."""
     templates = {}
@@ -107,10 +119,7 @@ def _pooled(epochs: Mapping[str, Epochs], blocks: Array) -> Templates:
             held = np.isin(each.block, blocks[fold::INNER_FOLDS])
             weights, bias = train(rows & ~held)
             scores[held] = np.tensordot(each.values[held], weights) + bias
-        signed = np.where(each.attended, scores, -scores)[rows]
-        # Less one standard error, so that a kind with no effect adds next to no noise.
-        effect = max(signed.mean() - signed.std() / np.sqrt(len(signed)), 1e-3 * signed.std())
-        trust = 2 * effect / (signed.var() + 1e-30)
+        trust = _log_odds_per_score(np.where(each.attended, scores, -scores)[rows])
         weights, bias = train(rows)
         for word in ("yes", "no"):
             templates[f"{word}/{kind}"] = _template(trust * weights, trust * bias)

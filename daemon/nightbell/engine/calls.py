@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal, NamedTuple
 
+from nightbell.common.model import Model
 from nightbell.engine.settings import CallSettings, Contact
 from nightbell.events import (
+    NOT_THE_PERSON,
     CallAcknowledged,
     CallCompleted,
     CallFailed,
@@ -14,7 +16,6 @@ from nightbell.events import (
     Cause,
     Event,
 )
-from nightbell.model import Model
 
 
 class Demand(NamedTuple):
@@ -106,7 +107,7 @@ class Calls:
             return [CallFailed(call_id=call.call_id, cause=call.cause, detail=report.detail)]
         if report.outcome != "ended":
             call.placed = True
-            if call.cause not in ("fault", "test") and not (call.rings_done or call.acknowledged):
+            if call.cause not in NOT_THE_PERSON and not (call.rings_done or call.acknowledged):
                 self.unanswered = LastCall(
                     call_id=call.call_id, cause=call.cause, rang_unix_s=unix_s
                 )
@@ -117,7 +118,7 @@ class Calls:
         call.rings_done += 1
         call.placed, call.due_s = False, now_s + self.settings.repeat_after_s
         # Faults ring again on their own clock, and nobody has to answer a test.
-        repeats = 0 if call.cause in ("fault", "test") else self.settings.repeats
+        repeats = 0 if call.cause in NOT_THE_PERSON else self.settings.repeats
         return [self._complete(call)] if call.acknowledged or call.rings_done > repeats else []
 
     def acknowledge(self, user: str) -> list[Event]:

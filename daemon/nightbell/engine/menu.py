@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
+from nightbell.common.model import Model
 from nightbell.events import Event, MenuClosed, MenuItem, MenuOffered
-from nightbell.model import Model
 from nightbell.signals.frame import frames_in
 
 

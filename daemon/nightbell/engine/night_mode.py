@@ -19,9 +19,9 @@ from nightbell.events import (
     Event,
     NightWoke,
     Notice,
-    RehearsalChanged,
     SequenceEvent,
     SequenceVetoed,
+    TestWindowChanged,
 )
 from nightbell.signals.frame import FRAME_HZ, Frame, frames_in
 from nightbell.signals.running_mean import NIGHT_MEAN_FRAMES
@@ -47,7 +47,7 @@ BREATH_NOTICES = {
 
 class NightMode:
     def __init__(self, policy: Policy) -> None:
-        self.rehearsal_frames = 0
+        self.test_window_frames = 0
         self.menu = Menu(policy.menu)
         self.sequence: Sequence | None = None
         self.rhythm: Rhythm | None = None
@@ -56,7 +56,7 @@ class NightMode:
         self._default_power = Smoother(NIGHT_MEAN_FRAMES / FRAME_HZ)
         self._now_s = 0.0
         """By its own count of frames, which no restart of the source sets back."""
-        self._rehearsed_s = self._rehearsal_ended_s = -inf
+        self._window_opened_s = self._window_closed_s = -inf
         self._practice_best: float | None = None
         """How far the person has come, from 0 to 1. None unless the open window is a practice."""
         self._woke: NightWoke | None = None
@@ -115,10 +115,17 @@ class NightMode:
         self._basis, self._now_s, self._last_call = other._basis, other._now_s, other._last_call
         self._default_power = deepcopy(other._default_power)
         self._counted_breaths = other._counted_breaths
-        self._rehearsed_s, self._rehearsal_ended_s = other._rehearsed_s, other._rehearsal_ended_s
-        self.rehearsal_frames, self._practice_best = other.rehearsal_frames, other._practice_best
-        self.end_rehearsal()
-        other.rehearsal_frames, other._practice_best = 0, None  # It may yet have to finish a call.
+        self._window_opened_s, self._window_closed_s = (
+            other._window_opened_s,
+            other._window_closed_s,
+        )
+        self.test_window_frames, self._practice_best = (
+            other.test_window_frames,
+            other._practice_best,
+        )
+        self.end_test_window()
+        # The other may yet have to finish a call, which no window may swallow.
+        other.test_window_frames, other._practice_best = 0, None
         self.restart("sequence")
         if other.sequence and self._policy.sequence == other._policy.sequence:
             self.sequence = deepcopy(other.sequence)
@@ -128,23 +135,23 @@ class NightMode:
             self._woke, self._since_woke = other._woke, other._since_woke
             self.menu = deepcopy(other.menu)
 
-    def rehearse(self, duration_s: float, practice: bool = False) -> Event:
+    def open_test_window(self, duration_s: float, practice: bool = False) -> Event:
         """Evidence from before the announcement is kept: it may be a real call under way."""
         if self._under_way:
-            return RehearsalChanged(state="expired")
-        self.rehearsal_frames, self._rehearsed_s = frames_in(duration_s), self._now_s
-        self._rehearsal_ended_s, self._practice_best = inf, 0.0 if practice else None
-        return RehearsalChanged(state="open")
+            return TestWindowChanged(state="expired")
+        self.test_window_frames, self._window_opened_s = frames_in(duration_s), self._now_s
+        self._window_closed_s, self._practice_best = inf, 0.0 if practice else None
+        return TestWindowChanged(state="open")
 
-    def end_rehearsal(self) -> None:
+    def end_test_window(self) -> None:
         """The window expires at the next frame, before any detector sees that."""
-        self.rehearsal_frames = min(self.rehearsal_frames, 1)
+        self.test_window_frames = min(self.test_window_frames, 1)
 
     def rang(self, cause: Cause) -> None:
         """The person has been heard. A rhythm that follows another kind of call is a new call."""
         if cause in ("sequence", "rhythm"):
             self._last_call, self._woke = (cause, self._now_s), None
-            self.end_rehearsal()
+            self.end_test_window()
             if self.rhythm:
                 self.rhythm.rang()
 
@@ -156,7 +163,7 @@ class NightMode:
 
     def forget(self) -> None:
         self.menu, self._woke = Menu(self._policy.menu), None
-        self.end_rehearsal()
+        self.end_test_window()
         for detector in self.detectors.values():
             detector.forget()
 
@@ -183,9 +190,9 @@ class NightMode:
         if self.menu.item and self.awaits_click and (moved := self.menu.step(frame.t_s)):
             events.append(moved)
             events += [] if self.menu.item else self._call_after_waking(frame.t_s)
-        if self.rehearsal_frames:
-            self.rehearsal_frames -= 1
-            if not self.rehearsal_frames:
+        if self.test_window_frames:
+            self.test_window_frames -= 1
+            if not self.test_window_frames:
                 events.append(self._close_window("expired", frame))
         return events
 
@@ -242,27 +249,27 @@ class NightMode:
 
     def _pass_test(self, cause: Cause, frame: Frame) -> list[Event]:
         """In the test window, only an attempt that began after its announcement is the test."""
-        if not self.rehearsal_frames:
+        if not self.test_window_frames:
             return []
-        if self._now_s - self.detectors[cause].under_way_s < self._rehearsed_s + ANNOUNCEMENT_S:
-            self.end_rehearsal()
+        if self._now_s - self.detectors[cause].under_way_s < self._window_opened_s + ANNOUNCEMENT_S:
+            self.end_test_window()
             return []
         return [self._close_window("passed", frame)]
 
     def _close_window(self, state: Literal["passed", "expired"], frame: Frame) -> Event:
         best, self._practice_best = self._practice_best, None
-        self.rehearsal_frames, self._rehearsal_ended_s = 0, self._now_s
+        self.test_window_frames, self._window_closed_s = 0, self._now_s
         if best is None:
-            return RehearsalChanged(state=state, t_s=frame.t_s)
+            return TestWindowChanged(state=state, t_s=frame.t_s)
         score = 100 if state == "passed" else min(99, round(100 * best))
-        took_s = round(self._now_s - self._rehearsed_s, 1)
-        return RehearsalChanged(state=state, t_s=frame.t_s, score=score, took_s=took_s)
+        took_s = round(self._now_s - self._window_opened_s, 1)
+        return TestWindowChanged(state=state, t_s=frame.t_s, score=score, took_s=took_s)
 
     def _tested(self, near: NearMiss) -> bool:
         """An attempt that was asked for, and went no further, is no missed call."""
         best_s = self._now_s - near.ago_s
-        asked_for = best_s - near.lasted_s >= self._rehearsed_s + ANNOUNCEMENT_S
-        return asked_for and best_s <= self._rehearsal_ended_s + TRAILING_S
+        asked_for = best_s - near.lasted_s >= self._window_opened_s + ANNOUNCEMENT_S
+        return asked_for and best_s <= self._window_closed_s + TRAILING_S
 
     def _call_after_waking(self, t_s: float) -> list[Event]:
         return [self._call(self._woke.cause, t_s)] if self._woke else []

@@ -4,13 +4,13 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from nightbell.common.model import Model
 from nightbell.decoders.day import ClickSettings, EscapeSettings
 from nightbell.decoders.idle import IdleSettings
 from nightbell.decoders.rhythm import RhythmSettings
 from nightbell.decoders.sequence import SequenceSettings
 from nightbell.decoders.yes_no import YesNoSettings
 from nightbell.engine.menu import MenuSettings
-from nightbell.model import Model
 
 
 class NightSettings(Model):

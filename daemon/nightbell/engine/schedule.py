@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from nightbell.clock_time import parse_clock
+from nightbell.common.clock_time import parse_clock
 
 
 class Slot(NamedTuple):

@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo, available_timezones
 import tzlocal
 from pydantic import Field, field_validator, model_validator
 
-from nightbell.clock_time import parse_clock
+from nightbell.common.clock_time import parse_clock
+from nightbell.common.model import Model, nearest
 from nightbell.decoders.calibration import Calibration
 from nightbell.engine.policy import Policy
-from nightbell.model import Model, nearest
 from nightbell.signals.default_bands import SignalSettings
 
 Contact = Literal["call", "fault", "supervision", "switch"]

@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+from nightbell.common.model import Model
 from nightbell.engine.calls import LastCall, SavedCall
-from nightbell.model import Model
 
 
 class Now(NamedTuple):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.events import Record
 from nightbell.research.anonymiser import Anonymiser
 from nightbell.research.stretches import Shelf, Stretch

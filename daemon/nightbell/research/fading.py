@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.research.stretches import Shelf
 from nightbell.signals.frame import frames_in
 from nightbell.store.calibrations import Calibrations

@@ -21,11 +21,11 @@ PRACTICE_WITHIN_S = 15
 
 def _close_window(engine: Engine) -> None:
     if night := engine.pipeline.runner.night:
-        night.end_rehearsal()
+        night.end_test_window()
 
 
 def _silence(duration_s: float, engine: Engine) -> None:
-    engine.silence(min(duration_s, engine.config.settings.faults.longest_silence_s))
+    engine.fault_board.silence(min(duration_s, engine.config.settings.faults.longest_silence_s))
 
 
 def _action(record: Record, is_practice: bool) -> Callable[[Engine], object] | None:
@@ -33,7 +33,9 @@ def _action(record: Record, is_practice: bool) -> Callable[[Engine], object] | N
         case "silence.changed", _:
             return partial(_silence, record["duration_s"])
         case "rehearsal.changed", "open":
-            return partial(Engine.rehearse, duration_s=LONGEST_WINDOW_S, practice=is_practice)
+            return partial(
+                Engine.open_test_window, duration_s=LONGEST_WINDOW_S, practice=is_practice
+            )
         case "rehearsal.changed", "expired":
             return _close_window
     return None

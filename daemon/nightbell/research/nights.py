@@ -7,8 +7,8 @@ from datetime import date, datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from nightbell.errors import InputError
-from nightbell.events import CallLabelled, NightLogged, Record
+from nightbell.common.errors import InputError
+from nightbell.events import NOT_THE_PERSON, CallLabelled, NightLogged, Record
 from nightbell.store import eventlog
 from nightbell.store.home import Home
 from nightbell.store.logquery import Query, select, unix_s
@@ -113,7 +113,7 @@ class Totals(NamedTuple):
 
 
 def _is_night_call(record: Record, zone: ZoneInfo) -> bool:
-    if record["cause"] in ("fault", "test"):
+    if record["cause"] in NOT_THE_PERSON:
         return False
     hour = datetime.fromtimestamp(unix_s(record), zone).hour
     return record["cause"] in ("sequence", "rhythm") or hour not in DAY_HOURS

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nightbell.engine.settings import Config
-from nightbell.events import Record
+from nightbell.events import NOT_THE_PERSON, Record
 from nightbell.research.nights import Night, read_nights
 from nightbell.research.what_if import Taped, read_night, recorded_nights
 from nightbell.signals.block import Array
@@ -67,7 +67,7 @@ def _labelled(tapes: list[Taped], carers: Night, records: list[Record]) -> Label
     found_s += [
         _on_tape_s(record, tapes)
         for record in records
-        if record.get("cause") not in ("fault", "test")
+        if record.get("cause") not in NOT_THE_PERSON
         and (carers.missed or record["event"] not in _UNHEARD)
     ]
     attempts_s = [s for s in found_s if all(abs(s - other) > SAME_MOMENT_S for other in false_s)]

@@ -13,10 +13,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from nightbell.common.errors import InputError, NotGoodEnoughError
 from nightbell.decoders.rhythm_budget import LIMIT_NATS, RhythmSettings
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config
-from nightbell.errors import InputError, NotGoodEnoughError
 from nightbell.research import what_if
 from nightbell.research.no_call_peaks import NIGHT_H, fit_tail, peaks_nats, surrogate
 from nightbell.research.no_call_signal import LabelledNight, labelled_nights

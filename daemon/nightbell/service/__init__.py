@@ -1,1 +1,1 @@
-"""The running daemon, and the client that talks to it."""
+"""The running daemon: it joins the engine to sockets, the relay, the disk and the speaker."""

@@ -9,18 +9,19 @@ from contextlib import suppress
 from typing import Literal
 
 from nightbell import events
+from nightbell.common.errors import InputError
+from nightbell.common.model import Model
+from nightbell.common.text import read_text
 from nightbell.devices.relay import News, Relay
 from nightbell.engine.calls import Calls, Report
 from nightbell.engine.settings import CallSettings, Settings
-from nightbell.errors import InputError
-from nightbell.model import Model
+from nightbell.events import NOT_THE_PERSON
 from nightbell.service.journal import console_line
 from nightbell.store import eventlog
 from nightbell.store.call_page import recover
 from nightbell.store.config import usable_settings
 from nightbell.store.home import Home, write_atomically
 from nightbell.store.state_file import load_state
-from nightbell.text import read_text
 
 CRASH_LOOP = 3
 CRASH_MEMORY_S = 900
@@ -104,7 +105,7 @@ def after_stop(home: Home) -> None:
         rang_lately = abs(now_s - crashes.rang_unix_s) < settings.faults.ring_again_s
         if (looping or result == "timeout") and not rang_lately:
             reason = f"Nightbell keeps failing ({result})"
-    person_waits = any(call.cause not in ("fault", "test") for call in state.calls)
+    person_waits = any(call.cause not in NOT_THE_PERSON for call in state.calls)
     if state.silence and state.silence.covers(now_s) and not person_waits:
         reason = None
 

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from nightbell.control.protocol import CalibratingStatus
 from nightbell.engine.cues import PLANS, CueRunner, Plan
 from nightbell.events import CalibrationFinished, Event
-from nightbell.service.listening import BlockRunner
-from nightbell.service.protocol import CalibratingStatus
+from nightbell.service.sound.yes_no_cues import YesNoCues
 from nightbell.service.threads import Job, Worker
 from nightbell.signals.block import Block
 from nightbell.store.home import Home
@@ -24,7 +24,7 @@ KEPT_BYTES = 2e9
 
 @dataclass
 class _Session:
-    runner: CueRunner | BlockRunner
+    runner: CueRunner | YesNoCues
     user: str
     use: bool
     invited: bool
@@ -42,7 +42,7 @@ class Calibrator:
         emit: Callable[[Event], None],
         post: Callable[[Job], None],
         then: Callable[[bool], None],
-        listen: Callable[[Plan], BlockRunner],
+        listen: Callable[[Plan], YesNoCues],
     ) -> None:
         """`post` runs a job on the main loop. `then` learns there whether it was invited."""
         self._home, self._emit, self._post, self._then = home, emit, post, then

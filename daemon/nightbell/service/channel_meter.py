@@ -11,7 +11,7 @@ from math import inf, isfinite
 
 import numpy as np
 
-from nightbell.service.protocol import ChannelReading, StreamStatus
+from nightbell.control.protocol import ChannelReading, StreamStatus
 from nightbell.service.threads import Worker
 from nightbell.signals.block import Array, Block, Stream
 from nightbell.signals.channel_kinds import ChannelKind, channel_kind

@@ -1,4 +1,4 @@
-"""The daemon's clock, and the scheduler that prompts it at each change of policy."""
+"""The daemon's clock, and the timer that wakes its loop at each change of policy."""
 
 import ctypes
 import os
@@ -70,7 +70,7 @@ class Clock:
         return f"it reads {reads}" if reads >= LATEST else None
 
 
-class Prompter:
+class ScheduleTimer:
     """APScheduler makes a switch punctual. It misses clock steps, so the loop checks as well."""
 
     def __init__(self, prompt: Callable[[], None]) -> None:

@@ -1,31 +1,56 @@
 """What the daemon does with each request on its control socket."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
+from nightbell.common.secret_text import masked
+from nightbell.control import protocol
+from nightbell.engine.engine import Engine
 from nightbell.events import CallRequested, CommandGiven, Event, SettingsEdited
-from nightbell.secret_text import masked
-from nightbell.service import protocol
-from nightbell.service.calibration_sounds import model_in_use
-from nightbell.service.control import Asked
+from nightbell.service.calibrator import Calibrator
+from nightbell.service.channel_meter import ChannelMeter
+from nightbell.service.clock import Clock
+from nightbell.service.control_socket import Asked, Control
+from nightbell.service.delivery_watch import DeliveryWatch
 from nightbell.service.policy_trial import refuse_unringable
+from nightbell.service.proof import Proofs
+from nightbell.service.sound_requests import SoundRequests
 from nightbell.service.status import status_of, stream_of
+from nightbell.service.threads import Job
 from nightbell.store import edits
 from nightbell.store.adoption import adopted
 from nightbell.store.calibrations import Calibrations
 from nightbell.store.config import read_texts
 from nightbell.store.home import Home
 
-if TYPE_CHECKING:
-    from nightbell.service.daemon import Daemon
-
 _NEEDS = {"idle": "counts", "yes-no": "voltage"}
 _LATER = object()
 """The answer needs the disk, and is sent when a worker has it."""
 
 
-def answer(daemon: "Daemon", asked: Asked) -> None:
+class Commanded(Protocol):
+    """All of the daemon that a request may reach. The relay and the main loop are not among it."""
+
+    home: Home
+    clock: Clock
+    engine: Engine
+    control: Control
+    calibrator: Calibrator
+    proofs: Proofs
+    meter: ChannelMeter
+    deliveries: DeliveryWatch
+    sound_requests: SoundRequests
+
+    def post(self, job: Job) -> None: ...
+
+    def reload(
+        self, first: Callable[[], Event | None], done: Callable[[str | None], object]
+    ) -> None: ...
+
+
+def answer(daemon: Commanded, asked: Asked) -> None:
     request = asked.request
     if not isinstance(request, protocol.GetStatus | protocol.GetChannels | protocol.ReportDelivery):
         arguments = masked(request.model_dump(exclude={"command", "based_on"}))
@@ -41,24 +66,22 @@ def answer(daemon: "Daemon", asked: Asked) -> None:
             daemon.control.reply(asked, result)
 
 
-def _obey(daemon: "Daemon", asked: Asked) -> Any:
-    engine = daemon.engine
+def _obey(daemon: Commanded, asked: Asked) -> Any:
+    engine, sound = daemon.engine, daemon.sound_requests
     match asked.request:
         case protocol.GetStatus():
             unix_s, calibrating = daemon.clock.now().unix_s, daemon.calibrator.status()
             daemon.proofs.update(unix_s)
-            unsynchronised, no_sound = daemon.clock.unsynchronised, daemon.sound_problem
+            unsynchronised, no_sound = daemon.clock.unsynchronised, sound.problem
             return status_of(engine, unix_s, calibrating, daemon.proofs, unsynchronised, no_sound)
         case protocol.CheckSound():
-            daemon.check_sound(partial(daemon.control.reply, asked))
+            sound.check(partial(daemon.control.reply, asked))
             return _LATER
         case protocol.ListOutputs():
-            daemon.sound_setup.list_outputs(partial(_reply_from_worker, daemon, asked))
+            sound.outputs.list_outputs(partial(_reply_from_worker, daemon, asked))
             return _LATER
         case protocol.PlayPhrase():
-            if daemon.is_listening:
-                raise ValueError("The person is listening to a calibration or a question. Wait.")
-            daemon.sound_setup.play(partial(_reply_from_worker, daemon, asked, None))
+            sound.play_phrase(partial(_reply_from_worker, daemon, asked, None))
             return _LATER
         case protocol.GetChannels():
             if not ((status := stream_of(engine)) and (features := engine.pipeline.features)):
@@ -67,13 +90,13 @@ def _obey(daemon: "Daemon", asked: Asked) -> Any:
             daemon.meter.read(features.stream, status, engine.config.settings.signal, done)
             return _LATER
         case protocol.Practise():
-            daemon.practise(partial(daemon.control.reply, asked, None))
+            sound.practise(partial(daemon.control.reply, asked, None))
             return _LATER
         case protocol.ReportDelivery(problem=problem):
             daemon.deliveries.hear(problem, daemon.clock.now().steady_s)
         case protocol.Prove():
             if night := engine.pipeline.runner.night:
-                night.end_rehearsal()  # The call that is asked for must ring.
+                night.end_test_window()  # The call that is asked for must ring.
             daemon.proofs.invite(daemon.clock.now().unix_s)
         case protocol.SetMode(policy=policy):
             engine.set_mode(policy)
@@ -82,15 +105,15 @@ def _obey(daemon: "Daemon", asked: Asked) -> Any:
         case protocol.Acknowledge():
             return engine.acknowledge(asked.user)
         case protocol.Silence(duration_s=duration_s):
-            engine.silence(duration_s)
+            engine.fault_board.silence(duration_s)
         case protocol.Ask(question=question):
-            return engine.ask(question)
+            return engine.asking.ask(question)
         case protocol.Familiarise():
-            daemon.presenter.practise(daemon.word_settings, model_in_use(engine.config))
+            sound.familiarise()
         case protocol.Wake():
-            engine.wake()
+            engine.policies.wake()
         case protocol.Calibrate(plan=plan, use=use):
-            if not (engine.has_signal and (features := engine.pipeline.features)):
+            if not (engine.arrivals.has_signal and (features := engine.pipeline.features)):
                 raise ValueError("There is no signal to calibrate on. Start the amplifier.")
             if (kind := _NEEDS.get(plan, features.stream.kind)) != features.stream.kind:
                 raise ValueError(
@@ -109,12 +132,12 @@ def _obey(daemon: "Daemon", asked: Asked) -> Any:
 
 
 def _reply_from_worker(
-    daemon: "Daemon", asked: Asked, result: Any, error: str | None = None
+    daemon: Commanded, asked: Asked, result: Any, error: str | None = None
 ) -> None:
     daemon.post(partial(daemon.control.reply, asked, result, error))
 
 
-def _change_and_log(daemon: "Daemon", asked: Asked) -> None:
+def _change_and_log(daemon: Commanded, asked: Asked) -> None:
     """Runs on the one thread that touches settings, so that edits cannot cross."""
     for event in change_files(daemon.home, asked.request, asked.user):
         daemon.post(partial(daemon.engine.emit, event))

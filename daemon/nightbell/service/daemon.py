@@ -12,30 +12,32 @@ from math import inf
 import zmq
 
 from nightbell import __version__, events
-from nightbell.decoders.yes_no import YesNoSettings
+from nightbell.common.errors import InputError
+from nightbell.common.systemd_notify import Notifier
+from nightbell.common.text import printable
+from nightbell.control.protocol import EVENT_TOPIC, TRACE_TOPIC
 from nightbell.devices.relay import Health, InputPressed, News, Relay
 from nightbell.engine.cues import Plan
 from nightbell.engine.engine import Engine
 from nightbell.engine.state import Now
-from nightbell.errors import InputError
-from nightbell.notify import Notifier
-from nightbell.service import commands, interview, practice
+from nightbell.events import NOT_THE_PERSON
+from nightbell.service import commands
 from nightbell.service.archive import Archive
 from nightbell.service.calibrator import Calibrator
 from nightbell.service.channel_meter import ChannelMeter
-from nightbell.service.clock import Clock, Prompter
-from nightbell.service.control import Asked, Control
+from nightbell.service.clock import Clock, ScheduleTimer
+from nightbell.service.control_socket import Asked, Control
+from nightbell.service.delivery_watch import DeliveryWatch
 from nightbell.service.intake import Intake
 from nightbell.service.journal import Journal
-from nightbell.service.listening import BlockRunner
-from nightbell.service.phone.delivery_watch import DeliveryWatch
-from nightbell.service.presenter import Presenter
 from nightbell.service.proof import Proofs
-from nightbell.service.protocol import EVENT_TOPIC, TRACE_TOPIC
-from nightbell.service.sound_setup import SoundSetup
+from nightbell.service.sound.questions import play_question
+from nightbell.service.sound.voice import Voice
+from nightbell.service.sound.word_player import WordPlayer
+from nightbell.service.sound.yes_no_cues import YesNoCues
+from nightbell.service.sound_requests import SoundRequests
 from nightbell.service.status import summary_of, trace_of
 from nightbell.service.threads import Guard, Inbox, Job, Worker
-from nightbell.service.voice import Voice
 from nightbell.service.watcher import Loaded, Watcher, fingerprint
 from nightbell.signals import wire
 from nightbell.store.home import Home
@@ -43,11 +45,9 @@ from nightbell.store.recent_frames import recent_frames
 from nightbell.store.recorder import Context
 from nightbell.store.recordings import Stamp
 from nightbell.store.state_file import load_state
-from nightbell.text import printable
 
 TICK_MS = 200
 CHORES_EVERY_S = 1
-NOT_THE_PERSON = ("fault", "test")
 SWITCH_THREADS_S = 0.0003
 """The longest that a busy writer keeps the main loop or the relay from the interpreter."""
 
@@ -80,13 +80,17 @@ class Daemon:
             home.root,
         )
         self.calibrator = Calibrator(
-            home, self.engine.emit, self.post, self._offer_test, self._listening_blocks
+            home, self.engine.emit, self.post, self._offer_test, self._yes_no_cues
         )
-        self.presenter = Presenter(self._voice, self.post, home)
+        self.word_player = WordPlayer(self._voice, self.post, home)
         self.proofs = Proofs(home, self.engine, self.post)
-        self.meter, self.sound_setup = ChannelMeter(), SoundSetup(self._voice)
+        self.sound_requests = SoundRequests(
+            self.engine, self._voice, self.word_player, self.calibrator, self.proofs, self.post
+        )
+        self.meter = ChannelMeter()
         self._notifier, self.deliveries = Notifier(), DeliveryWatch()
-        self._prompter = Prompter(partial(self.inbox.post, lambda: None))  # Waking is enough.
+        # Waking the loop is enough: every turn asks which policy is due.
+        self._schedule_timer = ScheduleTimer(partial(self.inbox.post, lambda: None))
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._context.linger = 0
         self._poller = zmq.Poller()
@@ -146,7 +150,7 @@ class Daemon:
         now = self.clock.now()
         for message in self._intake.messages():
             self._receive(message, now)
-        self.engine.questions.held = self.calibrator.status() is not None
+        self.engine.asking.questions.held = self.calibrator.status() is not None
         if not self._intake.holds_signal:
             self.engine.tick(now)
         self.inbox.run_jobs()
@@ -154,7 +158,7 @@ class Daemon:
             for asked in self.control.requests():
                 self._answer(asked)
         self._flush(now)
-        runner, listening = self.engine.pipeline.runner, self.is_listening
+        runner, listening = self.engine.pipeline.runner, self.sound_requests.is_listening
         self._voice.say_switch(runner.policy.click.enabled, listening)
         with self._guard:
             self._voice.sound_progress(runner, listening)
@@ -174,14 +178,14 @@ class Daemon:
         try:
             block = wire.decode(message)
         except wire.WireError as error:
-            self.engine.reject_message(str(error))
+            self.engine.arrivals.reject_message(str(error))
             return
         if block.stream.kind == "voltage" and self._intake.waits_for_filters(message):
             return
         with self._guard:
             # Not `now`: the block may have come since, and too early a date would shift every word.
             settings = self.engine.config.settings.signal
-            block = self.presenter.marked(block, time.monotonic(), settings)
+            block = self.word_player.marked(block, time.monotonic(), settings)
         pipeline = self.engine.pipeline
         restarts, context = pipeline.restarts, self._context_now()
         calls = self.engine.feed(block, now.steady_s)
@@ -227,7 +231,7 @@ class Daemon:
         for event, record in happened:
             for follow in (
                 partial(self.control.publish, EVENT_TOPIC, record),
-                partial(interview.follow, event, self.engine, self.presenter),
+                partial(play_question, event, self.engine, self.word_player),
                 partial(self._voice.announce, event, bool(night and night.practising)),
                 partial(self.proofs.follow, event, now.unix_s),
                 partial(self._follow_up, event, now),
@@ -245,38 +249,16 @@ class Daemon:
             case events.FaultRaised(fault="no_signal"):
                 self.calibrator.cancel("The signal stopped during the calibration.")
             case events.CalibrationFinished(kind="yes-no"):
-                self.presenter.stop("the calibration ended")
+                self.word_player.stop("the calibration ended")
             case events.PolicyChanged(reason="schedule" | "override" | "person") if (
-                self.engine.has_signal
+                self.engine.arrivals.has_signal
             ):
                 self._begin_evening()
 
-    def _listening_blocks(self, plan: Plan) -> BlockRunner:
-        return BlockRunner(plan, self.presenter, self.word_settings, self.calibrator.cancel)
-
-    @property
-    def word_settings(self) -> YesNoSettings:
-        """Words can be practised and calibrated under any policy."""
-        in_force = self.engine.yes_no
-        return in_force if in_force.enabled else self.engine.config.policies["yes-no"].yes_no
-
-    @property
-    def is_listening(self) -> bool:
-        """Whether the person is attending to a calibration or to a question."""
-        return self.presenter.busy or self.calibrator.status() is not None
-
-    @property
-    def sound_problem(self) -> str | None:
-        return self._voice.speaker.problem
-
-    def check_sound(self, done: Callable[[str | None], object]) -> None:
-        def answer(problem: str | None = None) -> None:
-            self.post(partial(done, problem))
-
-        self._voice.if_audible(answer, answer)
-
-    def practise(self, done: Callable[[str | None], object]) -> None:
-        practice.begin(self, self._voice, done)
+    def _yes_no_cues(self, plan: Plan) -> YesNoCues:
+        return YesNoCues(
+            plan, self.word_player, self.sound_requests.word_settings, self.calibrator.cancel
+        )
 
     def _begin_evening(self) -> None:
         """Only at a switch, with signal coming in: never after a restart at 3 a.m."""
@@ -289,7 +271,9 @@ class Daemon:
         # A test that the person cannot hear announced would only swallow a call.
         window_s = self.engine.pipeline.runner.policy.night.test_window_s
         if invited and window_s:
-            self._voice.if_audible(partial(self.post, partial(self.engine.rehearse, window_s)))
+            self._voice.if_audible(
+                partial(self.post, partial(self.engine.open_test_window, window_s))
+            )
 
     def _hear(self, news: News) -> None:
         if isinstance(news, Health):
@@ -363,7 +347,7 @@ class Daemon:
         self._relay.settings = loaded.config.settings.relay
         self._archive.settings = loaded.config.settings.recording
         self._voice.speaker.settings = loaded.config.settings.sound
-        self._prompter.follow(self.engine.schedule)
+        self._schedule_timer.follow(self.engine.policies.schedule)
         self._intake.maintain(loaded.config.settings.amplifier)
         self._loaded = loaded
         self._judge_settings()
@@ -384,7 +368,7 @@ class Daemon:
         self._relay.stop()
         self.inbox.run_jobs()
         self._flush(self.clock.now())
-        self._prompter.stop()
+        self._schedule_timer.stop()
         self._journal.stop()
         self._archive.stop()
         self.proofs.stop()

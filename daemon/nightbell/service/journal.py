@@ -7,6 +7,7 @@ from functools import partial
 
 import structlog
 
+from nightbell.common.text import printable
 from nightbell.engine.state import State
 from nightbell.events import Record
 from nightbell.service.call_keeper import CallKeeper
@@ -15,7 +16,6 @@ from nightbell.store import eventlog
 from nightbell.store.call_page import belongs, recover
 from nightbell.store.home import Home
 from nightbell.store.state_file import save_state
-from nightbell.text import printable
 
 BACKLOG = 50_000
 """Events kept in memory while the disk refuses them."""

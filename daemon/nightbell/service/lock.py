@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from nightbell.errors import NightbellError
+from nightbell.common.errors import NightbellError
 from nightbell.store.home import Home
 
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple
 
+from nightbell.common.errors import InputError
 from nightbell.decoders.calibration import Calibration
 from nightbell.engine.pipeline import Pipeline
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config, Settings
-from nightbell.errors import InputError
 from nightbell.events import CallRequested
 from nightbell.service.threads import Worker
 from nightbell.signals.frame import frames_in

@@ -12,7 +12,7 @@ from functools import partial
 
 from nightbell.engine.engine import Engine
 from nightbell.engine.settings import Config
-from nightbell.events import CallPlaced, CallRequested, Event, ProofChanged
+from nightbell.events import NOT_THE_PERSON, CallPlaced, CallRequested, Event, ProofChanged
 from nightbell.service.policy_trial import Trials
 from nightbell.service.threads import Job, Worker
 from nightbell.store.home import Home
@@ -29,12 +29,12 @@ def rings_nobody(engine: Engine) -> str:
     """Why no call on this set-up can be a real one, if that is so."""
     virtual = engine.config.settings.relay.driver == "virtual"
     reasons = ["the virtual relay rings nobody"] * virtual
-    return ", and ".join(reasons + ["the source hears nobody"] * engine.simulated)
+    return ", and ".join(reasons + ["the source hears nobody"] * engine.arrivals.simulated)
 
 
 def _is_own(call: CallRequested) -> bool:
     """Unclear answers ring too, and show only that the person was not understood."""
-    return call.detail == "yes" if call.cause == "answer" else call.cause not in ("fault", "test")
+    return call.detail == "yes" if call.cause == "answer" else call.cause not in NOT_THE_PERSON
 
 
 class Proofs:
@@ -75,7 +75,7 @@ class Proofs:
     def follow(self, event: Event, unix_s: float) -> None:
         self.update(unix_s)
         state = self._state
-        if isinstance(event, CallRequested) and _is_own(event) and self._engine.has_signal:
+        if isinstance(event, CallRequested) and _is_own(event) and self._engine.arrivals.has_signal:
             if reason := rings_nobody(self._engine):
                 self._end_invitation(reason)
                 return

@@ -7,8 +7,8 @@ import time
 from math import inf
 from typing import NamedTuple
 
+from nightbell.common.errors import InputError
 from nightbell.engine.settings import AmplifierSettings
-from nightbell.errors import InputError
 from nightbell.store.home import Home
 from nightbell.store.keys import Keys, load_keys
 

@@ -5,13 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from nightbell import __version__
-from nightbell.engine.engine import Engine
-from nightbell.engine.faults import FAULTS
-from nightbell.engine.pipeline import Pipeline
-from nightbell.events import Record
-from nightbell.service.policy_trial import policies_in_use
-from nightbell.service.proof import Proofs, rings_nobody
-from nightbell.service.protocol import (
+from nightbell.control.protocol import (
     CalibratingStatus,
     CalibrationStatus,
     CallStatus,
@@ -21,6 +15,12 @@ from nightbell.service.protocol import (
     Status,
     StreamStatus,
 )
+from nightbell.engine.engine import Engine
+from nightbell.engine.faults import FAULTS
+from nightbell.engine.pipeline import Pipeline
+from nightbell.events import Record
+from nightbell.service.policy_trial import policies_in_use
+from nightbell.service.proof import Proofs, rings_nobody
 from nightbell.signals.frame import Problem
 from nightbell.store.adoption import CURE, hours_without_rhythm
 
@@ -29,7 +29,7 @@ _QUALITY = {int(problem): problem.name.lower() for problem in Problem} | {0: "go
 
 def stream_of(engine: Engine) -> StreamStatus | None:
     features = engine.pipeline.features
-    if not (features and engine.has_signal):
+    if not (features and engine.arrivals.has_signal):
         return None
     states = (_QUALITY[problem] for problem in features.problems.tolist())
     stream = features.stream
@@ -39,7 +39,7 @@ def stream_of(engine: Engine) -> StreamStatus | None:
         t_s=engine.pipeline.end_sample / stream.rate_hz,
         channels=dict(zip(stream.channels, states, strict=True)),
         decoded=list(features.decoded),
-        simulated=engine.simulated,
+        simulated=engine.arrivals.simulated,
     )
 
 
@@ -56,9 +56,10 @@ def _policy_rings(engine: Engine, proofs: Proofs | None) -> bool | None:
 
 
 def _readiness(engine: Engine, proofs: Proofs | None) -> tuple[Readiness, str]:
-    if ringing := [FAULTS[name].message for name in engine.faults if FAULTS[name].rings]:
-        return "cannot", ringing[0][0].lower() + ringing[0][1:]
-    if not engine.has_signal:
+    if ringing := engine.fault_board.ringing:
+        message = FAULTS[ringing[0]].message
+        return "cannot", message[0].lower() + message[1:]
+    if not engine.arrivals.has_signal:
         return "cannot", "no signal has arrived yet"
     if reason := rings_nobody(engine):
         return "simulated", reason
@@ -82,7 +83,9 @@ def _warnings(engine: Engine, proofs: Proofs | None, sound_problem: str | None) 
     yield from engine.pipeline.warnings()
     if sound_problem:
         yield f"The person has no sound: {sound_problem}."
-    if lacking := hours_without_rhythm(engine.config, engine.policy if engine.override else None):
+    if lacking := hours_without_rhythm(
+        engine.config, engine.policy if engine.policies.override else None
+    ):
         yield from lacking[:-1]
         yield f"{lacking[-1]} {CURE}"
 
@@ -103,7 +106,8 @@ def status_of(
     sound_problem: str | None = None,
 ) -> Status:
     settings, runner = engine.config.settings, engine.pipeline.runner
-    slot = engine.schedule.slot_at(unix_s)
+    questions = engine.asking.questions
+    slot = engine.policies.schedule.slot_at(unix_s)
     faults = [
         FaultStatus(fault=name, detail=detail, **FAULTS[name]._asdict())
         for name, detail in engine.faults.items()
@@ -117,16 +121,16 @@ def status_of(
     return Status(
         policy=engine.policy,
         faults=sorted(faults, key=lambda fault: not fault.rings),
-        can_call=engine.has_signal and not any(fault.rings for fault in faults),
+        can_call=readiness != "cannot",
         how_to_call=runner.how_to_call(),
         policies=list(engine.config.policies),
-        overridden=engine.override is not None,
+        overridden=engine.policies.override is not None,
         next_policy=slot.next_policy,
         next_switch_unix_s=slot.until_unix_s,
         now_unix_s=unix_s,
         timezone=settings.timezone,
         schedule=settings.schedule,
-        silenced_for_s=engine.silenced_for_s,
+        silenced_for_s=engine.fault_board.silenced_for_s,
         relay="virtual: it rings nobody"
         if relay.driver == "virtual"
         else f"{relay.driver} on {relay.port}",
@@ -139,7 +143,7 @@ def status_of(
             for call in engine.calls.open.values()
         ],
         stream=stream_of(engine),
-        bad_messages=engine.bad_messages,
+        bad_messages=engine.arrivals.bad_messages,
         calibrations={
             kind: CalibrationStatus(
                 number=each.number, age_s=unix_s - datetime.fromisoformat(each.made_at).timestamp()
@@ -148,11 +152,11 @@ def status_of(
         },
         calibrating=calibrating,
         day_state=runner.day_state(),
-        question=engine.questions.current.question if engine.questions.current else None,
-        checks=list(engine.questions.checks),
-        answers_suspended=engine.questions.suspended,
-        sleeping_in=engine.sleep_in is not None,
-        rehearsing=bool(runner.night and runner.night.rehearsal_frames),
+        question=questions.current.question if questions.current else None,
+        checks=list(questions.checks),
+        answers_suspended=questions.suspended,
+        sleeping_in=engine.policies.sleep_in is not None,
+        rehearsing=bool(runner.night and runner.night.test_window_frames),
         progress=runner.progress(),
         pid=os.getpid(),
         version=__version__,
@@ -163,8 +167,8 @@ def status_of(
         warnings=warnings,
         sound_problem=sound_problem,
         unanswered=_unanswered(engine, unix_s),
-        fault_rings_in_s=engine.fault_rings_in_s,
-        takes_questions=engine.yes_no.enabled,
+        fault_rings_in_s=engine.fault_board.rings_in_s,
+        takes_questions=engine.pipeline.yes_no.enabled,
     )
 
 

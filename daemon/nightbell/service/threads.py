@@ -10,7 +10,7 @@ from contextlib import suppress
 from math import inf
 from types import TracebackType
 
-from nightbell.text import printable
+from nightbell.common.text import printable
 
 Job = Callable[[], object]
 STALLED_S = 10

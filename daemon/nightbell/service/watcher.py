@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from nightbell.common.errors import InputError
+from nightbell.common.text import printable
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config
-from nightbell.errors import InputError
 from nightbell.store import config as files
 from nightbell.store.calibrations import KINDS, Calibrations
 from nightbell.store.home import Home
-from nightbell.text import printable
 
 
 class Loaded(NamedTuple):

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from pydantic import field_validator
 
-from nightbell.model import Model
+from nightbell.common.model import Model
 from nightbell.signals.bandpower import Band, BandPower, fits_rate
 from nightbell.signals.block import Array, Stream
 from nightbell.signals.channel_kinds import brain_mask, channel_kind

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from nightbell.model import Model
+from nightbell.common.model import Model
 from nightbell.signals import stand_in
 from nightbell.signals.bandpower import Band, BandPower, fits_rate
 from nightbell.signals.block import Array, Stream

@@ -41,21 +41,33 @@ def by_regression(
 
     `covariances` has, for each filter, its band's matrices at rest and in movement.
     """
-    kept, mixed = ~lost, np.zeros_like(filters)
+    mixed = _from_kept_leads(filters, covariances, ~lost)
+    whole_power, kept_power = _powers(filters, covariances), _powers(mixed, covariances)
+    unseen = np.maximum((whole_power - kept_power).mean(axis=0), 0)
+    # The score is a weighted sum of log powers. Each of these holds it at rest and in movement.
+    was, now = np.log(whole_power) @ weights, np.log(kept_power + unseen) @ weights
+    swing_kept = (now[0] - now[1]) / (was[0] - was[1])
+    if not swing_kept >= LEAST_KEPT:
+        return None
+    unseen_share = np.average(unseen / whole_power.mean(axis=0), weights=np.abs(weights))
+    if unseen_share < STEADY_SHARE and swing_kept > 1 - STEADY_SHARE:
+        return StandIn(mixed, unseen, steady=True)
+    gain = max(1.0, float(1 / swing_kept))
+    return StandIn(mixed, unseen, gain, float(was.mean() - gain * now.mean()))
+
+
+def _from_kept_leads(filters: Array, covariances: Sequence[Array], kept: Array) -> Array:
+    """The least-squares estimate of each filter w from the kept leads k: C[k, k]⁻¹ C[k, :] w."""
+    mixed = np.zeros_like(filters)
     for row, whole, pair in zip(mixed, filters, covariances, strict=True):
         both = pair.mean(axis=0)
         row[kept] = np.linalg.lstsq(both[kept][:, kept], both[kept] @ whole, rcond=1e-7)[0]
-    before, after = (np.einsum("fi,fsij,fj->sf", f, covariances, f) for f in (filters, mixed))
-    unseen = np.maximum((before - after).mean(axis=0), 0)
-    was, now = np.log(before) @ weights, np.log(after + unseen) @ weights
-    share = (now[0] - now[1]) / (was[0] - was[1])
-    if not share >= LEAST_KEPT:
-        return None
-    unseen_share = np.average(unseen / before.mean(axis=0), weights=np.abs(weights))
-    if unseen_share < STEADY_SHARE and share > 1 - STEADY_SHARE:
-        return StandIn(mixed, unseen, steady=True)
-    gain = max(1.0, float(1 / share))
-    return StandIn(mixed, unseen, gain, float(was.mean() - gain * now.mean()))
+    return mixed
+
+
+def _powers(filters: Array, covariances: Sequence[Array]) -> Array:
+    """wᵀ C w for each filter: a row at rest, and a row in movement."""
+    return np.asarray(np.einsum("fi,fsij,fj->sf", filters, covariances, filters))
 
 
 def by_mean(filters: Array, weights: Array, lost: Array) -> StandIn | None:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from nightbell.model import explain
+from nightbell.common.model import explain
 from nightbell.signals.block import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Block, Stream
 from nightbell.signals.channels import find_channel
 

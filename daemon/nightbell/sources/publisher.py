@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from nightbell.errors import InputError
-from nightbell.notify import Notifier
+from nightbell.common.errors import InputError
+from nightbell.common.systemd_notify import Notifier
 from nightbell.signals import wire
 from nightbell.signals.block import Block
 from nightbell.store.keys import Keys

@@ -8,9 +8,9 @@ from typing import get_args
 
 from pydantic import ValidationError
 
+from nightbell.common.errors import InputError
+from nightbell.common.model import explain
 from nightbell.decoders.calibration import Calibration, CalibrationKind, Fit
-from nightbell.errors import InputError
-from nightbell.model import explain
 from nightbell.store.home import Home, write_atomically
 
 KINDS: tuple[str, ...] = get_args(CalibrationKind)

@@ -10,15 +10,15 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
+from nightbell.common.errors import InputError
+from nightbell.common.model import Model, explain
+from nightbell.common.text import printable, read_text
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config, Settings
-from nightbell.errors import InputError
-from nightbell.model import Model, explain
 from nightbell.store.calibrations import Calibrations
 from nightbell.store.cut_off import END_LINE, what_is_lost
 from nightbell.store.home import SETTINGS_FILE, Home, shipped, write_atomically
 from nightbell.store.proof_file import load_proof
-from nightbell.text import printable, read_text
 
 Texts = Mapping[str, str]
 """The text of each settings file, by its path within the home."""

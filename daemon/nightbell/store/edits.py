@@ -8,9 +8,9 @@ from typing import Any
 
 import tomlkit
 
+from nightbell.common.errors import InputError
+from nightbell.common.secret_text import masked_line
 from nightbell.engine.settings import Config
-from nightbell.errors import InputError
-from nightbell.secret_text import masked_line
 from nightbell.store.config import parse_texts, policy_file, read_texts
 from nightbell.store.home import Home, write_atomically
 

@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from nightbell.common.errors import InputError
 from nightbell.engine.settings import system_timezone
-from nightbell.errors import InputError
 
 SERVICE_HOME = Path("/var/lib/nightbell")
 SETTINGS_FILE = "nightbell.toml"

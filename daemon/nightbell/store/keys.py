@@ -7,7 +7,7 @@ from typing import NamedTuple
 import zmq.auth
 from zmq.utils import z85
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.store.home import Home
 
 SIDES = ("daemon", "source")

@@ -10,9 +10,9 @@ from fnmatch import fnmatchcase
 from math import inf
 from typing import NamedTuple, get_args
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
+from nightbell.common.model import nearest
 from nightbell.events import EVENT_TYPES, Level, Record
-from nightbell.model import nearest
 from nightbell.store.eventlog import LogFile, log_files, parse_line
 from nightbell.store.home import Home
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
-from nightbell.errors import InputError
-from nightbell.model import explain
+from nightbell.common.errors import InputError
+from nightbell.common.model import explain
 from nightbell.signals.block import Array, Stream
 from nightbell.signals.recording import Recording
 from nightbell.store.recorder import GAP_PREFIX, Sidecar

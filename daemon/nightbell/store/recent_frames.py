@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.frame import FRAME_HZ, Frame, frames_in
 from nightbell.store.home import Home
 from nightbell.store.playback import read_segment, read_sidecar

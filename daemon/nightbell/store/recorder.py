@@ -9,13 +9,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
+from nightbell.common.model import Model
+from nightbell.common.text import printable
 from nightbell.decoders.calibration import Calibration
 from nightbell.engine.policy import Policy
-from nightbell.model import Model
 from nightbell.signals.block import Block, Kind, Marker, Stream
 from nightbell.signals.default_bands import SignalSettings
 from nightbell.store.home import append_whole, write_atomically
-from nightbell.text import printable
 
 GAP_PREFIX = "gap/"
 """A marker `gap/N` says that N samples are missing before the one that it marks."""

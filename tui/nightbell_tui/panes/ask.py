@@ -8,8 +8,8 @@ from textual.app import ComposeResult
 from textual.binding import BindingType
 from textual.widgets import DataTable, Input, Static
 
-from nightbell.service.protocol import Status
-from nightbell.service.speech import READ_OUT, prepare
+from nightbell.control.protocol import Status
+from nightbell.control.speech import READ_OUT, prepare
 from nightbell.store.config import usable_settings
 from nightbell_tui.dialogs import Ask, Confirm
 from nightbell_tui.link import Update
@@ -61,10 +61,10 @@ class AskPane(Pane):
     def update_from(self, update: Update) -> None:
         for record in update.records:
             if record["event"] == "question.failed":
-                self.bell.say(f"It could not be asked: {record['reason']}", is_error=True)
+                self.host.say(f"It could not be asked: {record['reason']}", is_error=True)
             elif record["event"] == "answer" and "question" in record:
                 why = f" ({record['reason']})" if "reason" in record else ""
-                when = f"{local(record, self.bell.zone):%m-%d %H:%M:%S}"
+                when = f"{local(record, self.host.zone):%m-%d %H:%M:%S}"
                 cells = record["answer"].upper(), f"{record['p_yes']:.3f}", record["question"] + why
                 table = self.query_one(DataTable)
                 table.add_row(when, *map(plain, cells))
@@ -76,37 +76,37 @@ class AskPane(Pane):
 
     def _is_ready(self) -> bool:
         """If not, the next step is offered."""
-        status = self.bell.status
+        status = self.host.status
         if status and "yes-no" not in status.calibrations:
-            self.bell.action_tab(CALIBRATION_TAB)
-            self.bell.say("Choose Yes/no, and press Enter.")
+            self.host.action_tab(CALIBRATION_TAB)
+            self.host.say("Choose Yes/no, and press Enter.")
         elif status and not status.takes_questions:
             text = Text("It holds until the schedule's next change. The person can still call.")
-            switch = partial(self.bell.work, partial(self.bell.client.set_mode, "yes-no"))
-            self.bell.ask(Confirm("Switch to policy yes-no?", text), lambda _: switch())
+            switch = partial(self.host.work, partial(self.host.client.set_mode, "yes-no"))
+            self.host.ask(Confirm("Switch to policy yes-no?", text), lambda _: switch())
         else:
             return True
         return False
 
     def _speak_and_ask(self, question: str) -> None:
-        voice = usable_settings(self.bell.home).sound.question_voice
-        if why := prepare(self.bell.home, voice, question):
-            self.bell.say(f"{READ_OUT} It cannot be spoken: {why}.", is_error=True)
-        self.bell.client.ask(question)
+        voice = usable_settings(self.host.home).sound.question_voice
+        if why := prepare(self.host.home, voice, question):
+            self.host.say(f"{READ_OUT} It cannot be spoken: {why}.", is_error=True)
+        self.host.client.ask(question)
 
     def action_ask(self) -> None:
         def send(answers: list[str]) -> None:
             if answers[0]:
-                self.bell.work(partial(self._speak_and_ask, answers[0]))
+                self.host.work(partial(self._speak_and_ask, answers[0]))
 
         if self._is_ready():
             field = {"Type it, then press Enter.": Input(compact=True, max_length=500)}
-            self.bell.ask(Ask("A yes/no question", field), send)
+            self.host.ask(Ask("A yes/no question", field), send)
 
     def action_check(self) -> None:
         if self._is_ready():
-            self.bell.work(partial(self.bell.client.ask, None))
+            self.host.work(partial(self.host.client.ask, None))
 
     def action_familiarise(self) -> None:
         hint = "Ask them to count the long words on the yes side: there are six."
-        self.bell.work(self.bell.client.familiarise, lambda _: self.bell.say(hint))
+        self.host.work(self.host.client.familiarise, lambda _: self.host.say(hint))

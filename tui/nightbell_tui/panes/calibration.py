@@ -96,7 +96,7 @@ class CalibrationPane(Pane):
         self.query_one("#current").border_title = "In use now"
 
     def opened(self) -> None:
-        store = Calibrations(self.bell.home)
+        store = Calibrations(self.host.home)
 
         def load() -> tuple[list[Calibration], list[Calibration]]:
             history = [each for kind in KINDS for each in store.history(kind)[-50:]]
@@ -104,7 +104,7 @@ class CalibrationPane(Pane):
                 each for each in history if store.used(each.kind)[-1:] == [each.number]
             ]
 
-        self.bell.work(load, self._show_history)
+        self.host.work(load, self._show_history)
 
     def focus_first(self) -> None:
         self.query_one("OptionList" if self._step == "choose" else f"#{self._step}").focus()
@@ -125,7 +125,7 @@ class CalibrationPane(Pane):
         self._history = sorted(loaded[0], key=lambda c: (c.made_at, c.number), reverse=True)
         table = self.query_one(DataTable).clear()
         for each in self._history:
-            made = f"{local({'ts': each.made_at}, self.bell.zone):%d %b %H:%M}"
+            made = f"{local({'ts': each.made_at}, self.host.zone):%d %b %H:%M}"
             cells = "★" * (each in loaded[1]), each.kind, each.number, made, each.made_by[:12]
             table.add_row(*map(plain, (*cells, each.summary[0])))
 
@@ -135,11 +135,11 @@ class CalibrationPane(Pane):
 
     def action_repeat(self) -> None:
         self._cue, self._total_s, self._efforts_s = None, 0, []
-        start = partial(self.bell.client.calibrate, self._plan, use=False)
-        self.bell.work(start, lambda _: self._go("running"))
+        start = partial(self.host.client.calibrate, self._plan, use=False)
+        self.host.work(start, lambda _: self._go("running"))
 
     def action_cancel(self) -> None:
-        self.bell.work(self.bell.client.cancel_calibration)
+        self.host.work(self.host.client.cancel_calibration)
 
     def action_discard(self) -> None:
         self._go("choose")
@@ -152,44 +152,44 @@ class CalibrationPane(Pane):
     def action_use(self) -> None:
         if chosen := self._selected():
             question = Confirm(f"Use {chosen.kind} calibration {chosen.number}?", _summary(chosen))
-            self.bell.ask(question, lambda _: self._use(chosen, chosen.number))
+            self.host.ask(question, lambda _: self._use(chosen, chosen.number))
 
     def action_roll_back(self) -> None:
         if chosen := self._selected():
             text = Text("The one that was in use before the present one takes over.")
             question = Confirm(f"Roll back the {chosen.kind} calibration?", text)
-            self.bell.ask(question, lambda _: self._use(chosen, None))
+            self.host.ask(question, lambda _: self._use(chosen, None))
 
     def _selected(self) -> Calibration | None:
         return self._history[self.query_one(DataTable).cursor_row] if self._history else None
 
     def _use(self, like: Calibration, number: int | None) -> None:
         def done(_: None) -> None:
-            self.bell.say("It is in use. Now ask the person for a call, to prove it.")
+            self.host.say("It is in use. Now ask the person for a call, to prove it.")
             self.action_discard()
 
-        self.bell.work(partial(self.bell.client.use_calibration, like.kind, number), done)
+        self.host.work(partial(self.host.client.use_calibration, like.kind, number), done)
 
     def update_from(self, update: Update) -> None:
         for record in update.records:
             if record["event"] == "calibration.cue":
                 self._cue, self._total_s = record, max(self._total_s, record["remaining_s"])
-                self._cue_t_s = self.bell.traces[-1]["t_s"] if self.bell.traces else 0
+                self._cue_t_s = self.host.traces[-1]["t_s"] if self.host.traces else 0
                 self._efforts_s += [self._cue_t_s] * (record["cue"] in ("move", "active"))
             elif record["event"] == "calibration.finished" and self._step == "running":
                 self._heard_s = time.monotonic()
-                self.bell.work(partial(self._load_result, record), self._show_result)
+                self.host.work(partial(self._load_result, record), self._show_result)
         if self._step != "running":
             return
         if update.status and update.status.calibrating:
             self._heard_s = time.monotonic()
             self._show_cue(update.status.calibrating.step)
         elif time.monotonic() - self._heard_s > 5:
-            self.bell.say("The daemon dropped the calibration. Start it again.", is_error=True)
+            self.host.say("The daemon dropped the calibration. Start it again.", is_error=True)
             self._go("choose")
 
     def _show_cue(self, step: str) -> None:
-        traces = self.bell.traces
+        traces = self.host.traces
         self.query_one("#cue", Static).update(plain(CUE_WORDS.get(step, step), "bold"))
         self.query_one("#cue").set_class(step in ("move", "active"), "go")
         if not (self._cue and traces):
@@ -211,7 +211,7 @@ class CalibrationPane(Pane):
             )
 
     def _load_result(self, record: Record) -> tuple[Record, Calibration | None, Calibration | None]:
-        store, kind = Calibrations(self.bell.home), record["kind"]
+        store, kind = Calibrations(self.host.home), record["kind"]
         in_use = next((c for c in store.history(kind) if [c.number] == store.used(kind)[-1:]), None)
         return record, store.load(kind, record["number"]) if "number" in record else None, in_use
 

@@ -12,7 +12,7 @@ from textual.binding import BindingType
 from textual.containers import Horizontal
 from textual.widgets import DataTable, Input, Select, Static
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.events import Record
 from nightbell.store.eventlog import log_files
 from nightbell.store.logquery import LEVELS, Query, select
@@ -82,7 +82,7 @@ class LogsPane(Pane):
         self.focus_first()
 
     def on_data_table_row_selected(self, chosen: DataTable.RowSelected) -> None:
-        show_event(self.bell, self._records[chosen.cursor_row])
+        show_event(self.host, self._records[chosen.cursor_row])
 
     def action_search(self) -> None:
         self.query_one("#text").focus()
@@ -97,14 +97,14 @@ class LogsPane(Pane):
 
     def _follow(self) -> None:
         if self.is_open and self._following:
-            newest = [(file, file.path.stat().st_size) for file in log_files(self.bell.home)[-1:]]
+            newest = [(file, file.path.stat().st_size) for file in log_files(self.host.home)[-1:]]
             if newest != self._seen:
                 self._seen = newest
                 self._load()
 
     def _query(self) -> Query:
         text, event, since, until = (field.value.strip() for field in self.query(Input))
-        moment = partial(parse_moment, zone=self.bell.zone, now_unix_s=time.time())
+        moment = partial(parse_moment, zone=self.host.zone, now_unix_s=time.time())
         return Query(
             moment(since) if since else -inf,
             moment(until) if until else inf,
@@ -119,7 +119,7 @@ class LogsPane(Pane):
         if self._loading or not self.is_open:
             return
         try:
-            newest = islice(select(self.bell.home, self._query(), backward=True), self._limit)
+            newest = islice(select(self.host.home, self._query(), backward=True), self._limit)
         except InputError as error:
             self.query_one("#count", Static).update(plain(error, "red"))
             return
@@ -131,7 +131,7 @@ class LogsPane(Pane):
                 self._loading = False
 
         self._loading = True
-        self.bell.work(read, self._show)
+        self.host.work(read, self._show)
 
     def _show(self, records: list[Record]) -> None:
         table = self.query_one(DataTable)
@@ -143,7 +143,7 @@ class LogsPane(Pane):
             table.clear(columns=True).add_columns("Time", "", "What happened")
             for record in records:
                 style = _STYLES.get(record["level"], "")
-                when = f"{local(record, self.bell.zone):%m-%d %H:%M:%S}"
+                when = f"{local(record, self.host.zone):%m-%d %H:%M:%S}"
                 words = textwrap.wrap(plain(sentence(record)).plain, width, max_lines=MOST_LINES)
                 table.add_row(
                     plain(when, style),

@@ -8,6 +8,7 @@ from textual.app import ComposeResult
 from textual.binding import BindingType
 from textual.widgets import DataTable, Input, Static
 
+from nightbell.common.users import user_name
 from nightbell.research.nights import (
     NearMiss,
     Night,
@@ -17,7 +18,6 @@ from nightbell.research.nights import (
     log_morning,
     read_nights,
 )
-from nightbell.users import user_name
 from nightbell_tui.dialogs import Ask
 from nightbell_tui.event_view import show_event
 from nightbell_tui.link import Update
@@ -62,7 +62,7 @@ class NightsPane(Pane):
         )
 
     def opened(self, _: object = None) -> None:
-        self.bell.work(partial(read_nights, self.bell.home, self.bell.zone), self._show)
+        self.host.work(partial(read_nights, self.host.home, self.host.zone), self._show)
 
     def update_from(self, update: Update) -> None:
         if self.is_open and any(record["event"] in NEWS for record in update.records):
@@ -87,7 +87,7 @@ class NightsPane(Pane):
                 entry, style = {"note": call.how_far}, "yellow"
                 cells = [f"  {call.began:%H:%M} near miss", "  may have tried", ""]
             elif call:
-                at = local(call.record, self.bell.zone)
+                at = local(call.record, self.host.zone)
                 entry, style = call.label or {}, ""
                 cells = [f"  {at:%H:%M} {call.record['cause']}", f"  {call.verdict}", ""]
             else:
@@ -99,26 +99,26 @@ class NightsPane(Pane):
 
     def on_data_table_row_selected(self, chosen: DataTable.RowSelected) -> None:
         if call := self._rows[chosen.cursor_row][1]:
-            show_event(self.bell, call.record)
+            show_event(self.host, call.record)
         else:
             self.action_morning()
 
     def action_label(self, intended: bool) -> None:
         call = self._rows[self.query_one(DataTable).cursor_row][1] if self._rows else None
         if isinstance(call, NearMiss):
-            self.bell.say("Nothing rang. If they tried to call, press l and count it as missed.")
+            self.host.say("Nothing rang. If they tried to call, press l and count it as missed.")
             return
         if not call:
-            self.bell.say("Move to a call first.")
+            self.host.say("Move to a call first.")
             return
 
         def save(answers: list[str]) -> None:
-            label = partial(label_call, self.bell.home, call.record["call_id"], intended)
-            self.bell.work(partial(label, answers[0], user_name()), self.opened)
+            label = partial(label_call, self.host.home, call.record["call_id"], intended)
+            self.host.work(partial(label, answers[0], user_name()), self.opened)
 
         note = Input((call.label or {}).get("note", ""), compact=True)
         title = f"This call was {'intended' if intended else 'false'}"
-        self.bell.ask(Ask(title, {"Reason or note, if any. Enter saves.": note}), save)
+        self.host.ask(Ask(title, {"Reason or note, if any. Enter saves.": note}), save)
 
     def action_morning(self) -> None:
         if not self._rows:
@@ -126,8 +126,8 @@ class NightsPane(Pane):
         night = self._rows[self.query_one(DataTable).cursor_row][0]
 
         def save(answers: list[str]) -> None:
-            log = partial(log_morning, self.bell.home, night.night, int(answers[0] or 0))
-            self.bell.work(partial(log, answers[1], user_name()), self.opened)
+            log = partial(log_morning, self.host.home, night.night, int(answers[0] or 0))
+            self.host.work(partial(log, answers[1], user_name()), self.opened)
 
         prompt = f"{fill(night.prompt, DIALOG_COLUMNS)}\n" if night.prompt else ""
         fields = {
@@ -138,4 +138,4 @@ class NightsPane(Pane):
                 (night.morning or {}).get("note", ""), compact=True
             ),
         }
-        self.bell.ask(Ask(f"The night of {night.night:%A %d %B}", fields), save)
+        self.host.ask(Ask(f"The night of {night.night:%A %d %B}", fields), save)

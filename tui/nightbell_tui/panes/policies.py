@@ -13,10 +13,10 @@ from textual.containers import Horizontal, VerticalScroll
 from textual.events import DescendantFocus
 from textual.widgets import Label, OptionList, Static
 
+from nightbell.common.errors import InputError
+from nightbell.common.setting_reference import settings_of
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config
-from nightbell.errors import InputError
-from nightbell.reference import settings_of
 from nightbell.research import own_limit
 from nightbell.research.what_if import describe, what_if
 from nightbell.service.policy_trial import refuse_unringable
@@ -88,10 +88,10 @@ class PoliciesPane(Pane):
 
     def action_reload(self) -> None:
         def load() -> tuple[Mapping[str, str], Config]:
-            texts = read_texts(self.bell.home)
-            return texts, parse_texts(self.bell.home, texts)
+            texts = read_texts(self.host.home)
+            return texts, parse_texts(self.host.home, texts)
 
-        self.bell.work(load, self._loaded)
+        self.host.work(load, self._loaded)
 
     def _loaded(self, loaded: tuple[Mapping[str, str], Config]) -> None:
         self._texts, self._config = loaded
@@ -111,7 +111,7 @@ class PoliciesPane(Pane):
         if chosen.option_list is not self.query_one(".first"):
             return
         if self._changes:
-            self.bell.ask(Confirm("Drop your edits?", Text("They have not been applied.")), go)
+            self.host.ask(Confirm("Drop your edits?", Text("They have not been applied.")), go)
         else:
             go()
 
@@ -157,7 +157,7 @@ class PoliciesPane(Pane):
         changes, draft, problem = self._changes, None, ""
         try:
             draft = (
-                edits.draft(self.bell.home, self._texts, self._file, changes) if changes else None
+                edits.draft(self.host.home, self._texts, self._file, changes) if changes else None
             )
             self._tell(
                 f"{len(changes)} change(s). Ctrl+S reviews them." if changes else "No changes."
@@ -175,41 +175,41 @@ class PoliciesPane(Pane):
 
     def action_review(self) -> None:
         if not (draft := self._check()):
-            self.bell.say("There is no valid change to apply.")
+            self.host.say("There is no valid change to apply.")
             return
         (text, config), file = draft, self._file
-        apply = partial(self.bell.client.edit, file, self._texts[file], self._changes)
+        apply = partial(self.host.client.edit, file, self._texts[file], self._changes)
         diff = _coloured(edits.diff(self._texts[file], text))
         sections = {key.partition(".")[0] for key in self._changes}
         advice = [words for section, words in AFTERWARDS.items() if section in sections]
 
         def effect() -> tuple[list[str], int]:
             """In words, and the number of recorded calls that would not have rung."""
-            refuse_unringable(parse_texts(self.bell.home, self._texts), config)
+            refuse_unringable(parse_texts(self.host.home, self._texts), config)
             policy = config.policies.get(PurePath(file).stem) if file != SETTINGS_FILE else None
             before = policy and parse(Policy, self._texts[file], file)
             if not (policy and before and (policy.calls_at_night or before.calls_at_night)):
                 return advice or ["Every hour keeps a way to call."], 0
-            nights = what_if(self.bell.home, config, policy, RECENT_NIGHTS)
+            nights = what_if(self.host.home, config, policy, RECENT_NIGHTS)
             found = describe(nights, config.settings.zone)
             lost = sum(len(night.lost) for night in nights)
             return ["Had this policy run on recent nights:", *found], lost
 
         def go(_: bool) -> None:
-            self.bell.work(apply, self._done)
+            self.host.work(apply, self._done)
 
         def review(result: tuple[list[str], int]) -> None:
             self._check()
             found, lost = result
             title, body = f"Apply this to {file}?", [*diff, Text(), *map(plain, found)]
             if not lost:
-                self.bell.ask(Confirm(title, lines(*body)), go)
+                self.host.ask(Confirm(title, lines(*body)), go)
                 return
             alarm = plain(f" ✖ THIS WOULD HAVE LOST {lost} REAL CALL(S) ", "bold reverse red")
             cost = plain("If the person meant them, they would have called and nobody would come.")
             again = Warn("Are you sure? Apply it although it loses calls?", lines(alarm, cost))
-            self.bell.ask(
-                Warn(title, lines(alarm, Text(), *body)), lambda _: self.bell.ask(again, go)
+            self.host.ask(
+                Warn(title, lines(alarm, Text(), *body)), lambda _: self.host.ask(again, go)
             )
 
         def checked() -> tuple[list[str], int]:
@@ -220,11 +220,11 @@ class PoliciesPane(Pane):
                 raise
 
         self._tell("Replaying recent nights…")
-        self.bell.work(checked, review)
+        self.host.work(checked, review)
 
     def action_fit_limit(self) -> None:
         if self._changes or self._fitting:
-            self.bell.say(
+            self.host.say(
                 "It is being fitted." if self._fitting else "Apply or drop your edits first."
             )
             return
@@ -239,8 +239,8 @@ class PoliciesPane(Pane):
 
         def fit() -> tuple[own_limit.OwnLimit, list[str]]:
             try:
-                config = load_config(self.bell.home)
-                found = own_limit.fit_limit(self.bell.home, config, advance=advance)
+                config = load_config(self.host.home)
+                found = own_limit.fit_limit(self.host.home, config, advance=advance)
                 return found, own_limit.describe(found, config.settings.zone)
             finally:
                 self._fitting = False
@@ -248,20 +248,20 @@ class PoliciesPane(Pane):
 
         def apply(found: own_limit.OwnLimit) -> None:
             for file in map(policy_file, found.to_change):
-                self.bell.client.edit(file, texts[file], {own_limit.SETTING: found.limit_nats})
+                self.host.client.edit(file, texts[file], {own_limit.SETTING: found.limit_nats})
 
         def review(result: tuple[own_limit.OwnLimit, list[str]]) -> None:
             question = Confirm("Use the new limit?", lines(*map(plain, result[1])))
-            self.bell.ask(question, lambda _: self.bell.work(partial(apply, result[0]), self._done))
+            self.host.ask(question, lambda _: self.host.work(partial(apply, result[0]), self._done))
 
         self._tell("Fitting the limit to recent nights…")
-        self.bell.work(fit, review)
+        self.host.work(fit, review)
 
     def action_undo(self) -> None:
         def undo(shown: list[edits.Changed]) -> None:
-            if edits.next_undo(self.bell.home) != shown:
+            if edits.next_undo(self.host.home) != shown:
                 raise InputError("Someone else changed the settings meanwhile. Nothing was undone.")
-            self.bell.client.undo_edit()
+            self.host.client.undo_edit()
 
         def review(shown: list[edits.Changed]) -> None:
             body = [plain("It may be another technician's. Undoing it does this:")]
@@ -271,10 +271,10 @@ class PoliciesPane(Pane):
                 body += [Text(), plain("Your edits that are not yet applied are dropped too.")]
             files = ", ".join(file for file, _ in shown)
             question = Confirm(f"Undo the last change, to {files}?", lines(*body))
-            self.bell.ask(question, lambda _: self.bell.work(partial(undo, shown), self._done))
+            self.host.ask(question, lambda _: self.host.work(partial(undo, shown), self._done))
 
-        self.bell.work(partial(edits.next_undo, self.bell.home), review)
+        self.host.work(partial(edits.next_undo, self.host.home), review)
 
     def _done(self, _: None) -> None:
-        self.bell.say("Done. The daemon uses it now.")
+        self.host.say("Done. The daemon uses it now.")
         self.action_reload()

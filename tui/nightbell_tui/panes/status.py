@@ -13,10 +13,10 @@ from textual.binding import BindingType
 from textual.containers import Container, Horizontal
 from textual.widgets import Static
 
+from nightbell.control.practice_text import score_text
+from nightbell.control.protocol import Status, StreamStatus
 from nightbell.events import Record
 from nightbell.research.fading import fading
-from nightbell.service.practice_words import score_text
-from nightbell.service.protocol import Status, StreamStatus
 from nightbell.store.logquery import Query, select
 from nightbell_tui.link import Update
 from nightbell_tui.pane import Pane
@@ -156,8 +156,8 @@ class StatusPane(Pane, can_focus=True):
     def on_mount(self) -> None:
         self._show("practice", Text())
         query = Query(since_unix_s=time.time() - 30 * 86_400, events=tuple(_CALL_STATES))
-        newest = select(self.bell.home, query, backward=True)
-        self.bell.work(lambda: list(islice(newest, 30))[::-1], self._note_calls)
+        newest = select(self.host.home, query, backward=True)
+        self.host.work(lambda: list(islice(newest, 30))[::-1], self._note_calls)
         self._look_for_fading()
         self.set_interval(3600, self._look_for_fading)
 
@@ -165,7 +165,7 @@ class StatusPane(Pane, can_focus=True):
         def take(warnings: list[str]) -> None:
             self._warnings = [plain(f"! {each}", "yellow") for each in warnings]
 
-        self.bell.work(lambda: fading(self.bell.home), take)
+        self.host.work(lambda: fading(self.host.home), take)
 
     def update_from(self, update: Update) -> None:
         self.set_class(update.status is None, "stale")
@@ -173,7 +173,7 @@ class StatusPane(Pane, can_focus=True):
         self._note_calls(update.records)
         for record in update.records:
             if record["event"] == "rehearsal.changed":
-                score, at = score_text(record), local(record, self.bell.zone)
+                score, at = score_text(record), local(record, self.host.zone)
                 self._show("practice", plain(f"{at:%a %H:%M}  {score}" if score else "", "bold"))
         if update.status is None:
             stale = plain("✖ STALE. Start the daemon: systemctl start nightbell", "bold")
@@ -202,21 +202,21 @@ class StatusPane(Pane, can_focus=True):
                 self._calls[record["call_id"]] = first, _CALL_STATES[record["event"]]
         self._calls = dict(sorted(self._calls.items(), key=lambda item: item[1][0]["ts"])[-4:])
         rows = [
-            plain(f"{local(record, self.bell.zone):%a %H:%M} {record['cause']} {state}")
+            plain(f"{local(record, self.host.zone):%a %H:%M} {record['cause']} {state}")
             for record, state in reversed(self._calls.values())
         ]
         self._show("calls", lines(plain("Recent calls", "dim"), *(rows or [plain("none")])))
 
     def _draw(self, live: bool) -> None:
-        newest = self.bell.traces[-1] if live and self.bell.traces else None
+        newest = self.host.traces[-1] if live and self.host.traces else None
         if time.monotonic() - self._drawn_s < REDRAW_S or (self._drawn_s and newest is self._drawn):
             return
         self._drawn_s, self._drawn = time.monotonic(), newest
         end_s = newest["t_s"] if newest else 0
         length_s = 80 if self.screen.has_class("-tall") else 32
-        shown = [each for each in self.bell.traces if newest and each["t_s"] > end_s - length_s]
+        shown = [each for each in self.host.traces if newest and each["t_s"] > end_s - length_s]
         times_s, window_s = [each["t_s"] - end_s for each in shown], (-length_s, 0)
-        stream = self.bell.status.stream if self.bell.status else None
+        stream = self.host.status.stream if self.host.status else None
         unit = "µV²" if stream and stream.kind == "voltage" else "a.u."
         for name in ("lfb", "hfb"):
             self.query_one(f"#{name}", Trace).show(

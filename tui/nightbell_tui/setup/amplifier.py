@@ -3,7 +3,7 @@
 import shlex
 from functools import partial
 
-from nightbell.service.protocol import Status
+from nightbell.control.protocol import Status
 from nightbell.store.home import SERVICE_HOME
 from nightbell_tui.dialogs import Note
 from nightbell_tui.link import Update
@@ -31,7 +31,7 @@ class AmplifierStep(Step):
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        self._is_service = self.bell.home.root == SERVICE_HOME
+        self._is_service = self.host.home.root == SERVICE_HOME
         self._installed = installed_source() if self._is_service else ""
 
     def progress(self, status: Status) -> Progress:
@@ -49,7 +49,7 @@ class AmplifierStep(Step):
     def _command(self, words: str) -> str:
         if self._is_service:
             return f'sudo nightbell install --source "{words}"'
-        return f"nightbell source {words} --home {shlex.quote(str(self.bell.home.root))}"
+        return f"nightbell source {words} --home {shlex.quote(str(self.host.home.root))}"
 
     def _explain(self, name: str, words: str) -> None:
         first = "It replaces the present source." if self._is_service else "Stop any other source."
@@ -60,7 +60,7 @@ class AmplifierStep(Step):
             plain(""),
             plain(f"`nightbell source {words.split()[0]} --help` lists its options."),
         )
-        self.bell.push_screen(Note(name, text))
+        self.host.push_screen(Note(name, text))
 
     def items(self, width: int) -> list[Item]:
         address = Item(
@@ -76,7 +76,7 @@ class AmplifierStep(Step):
         for name, words in SOURCES.items():
             meaning = f"In another terminal, run: {self._command(words)}"
             items.append(Item(name, words, meaning, partial(self._explain, name, words)))
-        if self.bell.status and (count := self.bell.status.bad_messages):
+        if self.host.status and (count := self.host.status.bad_messages):
             meaning = "The source sent something that is not a signal message. See the Log tab."
             items.append(Item("Messages refused", str(count), meaning, mark="warning"))
         return items

@@ -6,8 +6,8 @@ import sys
 from functools import partial
 from typing import ClassVar
 
-from nightbell.service.finding import Finding
-from nightbell.service.protocol import Status
+from nightbell.control.protocol import Status
+from nightbell.setup.finding import Finding
 from nightbell_tui.dialogs import Note
 from nightbell_tui.setup.rows import Item, Mark
 from nightbell_tui.setup.site import Site
@@ -35,7 +35,7 @@ class ChecksStep(Step):
 
     @property
     def _circumstances(self) -> object:
-        return self.site.files.texts, self.bell.status and self.bell.status.readiness
+        return self.site.files.texts, self.host.status and self.host.status.readiness
 
     def progress(self, status: Status) -> Progress:
         if self._is_running:
@@ -57,7 +57,7 @@ class ChecksStep(Step):
     def check(self) -> None:
         if not self._is_running:
             self._is_running, self._findings, self._checked_with = True, [], self._circumstances
-            self.bell.run_worker(self._examine(), exit_on_error=False)
+            self.host.run_worker(self._examine(), exit_on_error=False)
             self.site.redraw()
 
     async def _examine(self) -> None:
@@ -71,7 +71,7 @@ class ChecksStep(Step):
         self.site.redraw()
 
     async def _run_doctor(self) -> list[Finding]:
-        command = sys.executable, "-P", "-m", "nightbell.service.doctor_json", self.bell.home.root
+        command = sys.executable, "-P", "-m", "nightbell.setup.doctor_json", self.host.home.root
         pipe, nothing = asyncio.subprocess.PIPE, asyncio.subprocess.DEVNULL
         doctor = await asyncio.create_subprocess_exec(
             *command, stdin=nothing, stdout=pipe, stderr=pipe
@@ -88,7 +88,7 @@ class ChecksStep(Step):
 
     def _explain(self, finding: Finding) -> None:
         cure = [plain(""), plain(finding.cure, "bold")] * bool(finding.cure)
-        self.bell.push_screen(Note(finding.topic.capitalize(), lines(plain(finding.text), *cure)))
+        self.host.push_screen(Note(finding.topic.capitalize(), lines(plain(finding.text), *cure)))
 
     def items(self, width: int) -> list[Item]:
         if not self._findings:

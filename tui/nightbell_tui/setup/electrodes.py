@@ -8,8 +8,8 @@ from typing import ClassVar
 from rich.text import Text
 from textual.widgets import Input
 
-from nightbell.errors import NightbellError
-from nightbell.service.protocol import ChannelReading, Status
+from nightbell.common.errors import NightbellError
+from nightbell.control.protocol import ChannelReading, Status
 from nightbell_tui.dialogs import Ask, Confirm
 from nightbell_tui.link import Update
 from nightbell_tui.setup.rows import Item
@@ -81,7 +81,7 @@ class ElectrodesStep(Step):
 
     @property
     def _stream_kind(self) -> str:
-        return self.bell.status.stream.kind if self.bell.status and self.bell.status.stream else ""
+        return self.host.status.stream.kind if self.host.status and self.host.status.stream else ""
 
     def progress(self, status: Status) -> Progress:
         if not (stream := status.stream):
@@ -105,11 +105,11 @@ class ElectrodesStep(Step):
             self._readings = []
         elif not self._is_reading and time.monotonic() - self._read_s > READ_EVERY_S:
             self._is_reading, self._read_s = True, time.monotonic()
-            self.bell.work(self._read, self._take)
+            self.host.work(self._read, self._take)
 
     def _read(self) -> list[ChannelReading]:
         try:
-            return self.bell.client.channels()
+            return self.host.client.channels()
         except NightbellError:  # The first line tells of a daemon that has gone.
             return []
 
@@ -173,11 +173,11 @@ class ElectrodesStep(Step):
             self.site.redraw()
 
         fields = {"Part of a name, a kind, bad or decoded. Empty: all.": Input(compact=True)}
-        self.bell.ask(Ask("Show which channels?", fields), narrow)
+        self.host.ask(Ask("Show which channels?", fields), narrow)
 
     def review(self) -> None:
         if (chosen := self._chosen) == list(self.settings.signal.channels):
-            self.bell.say("Pick or drop a channel with Enter first.")
+            self.host.say("Pick or drop a channel with Enter first.")
             return
 
         def answered(yes: bool | None) -> None:
@@ -188,10 +188,10 @@ class ElectrodesStep(Step):
         notes = [Text("Prove the call afterwards. If you answer no, your picks are dropped.")]
         if bad := [r.name for r in self._readings if r.name in chosen and _is_bad(r)]:
             notes.append(plain(f"Not decoded while bad: {', '.join(bad)}.", "bold yellow"))
-        if self.bell.status and self.bell.status.calibrations:
+        if self.host.status and self.host.status.calibrations:
             notes.append(Text("A calibration keeps its own channels, so calibrate again too."))
         title = f"Decode {', '.join(chosen)}?" if chosen else "Choose the channels automatically?"
-        self.bell.push_screen(Confirm(title, lines(*notes)), answered)
+        self.host.push_screen(Confirm(title, lines(*notes)), answered)
 
     def more(self) -> None:
         self._picked = None

@@ -89,11 +89,11 @@ class SetupPane(Pane):
         self._checklist.focus()
 
     def opened(self) -> None:
-        self.bell.work(partial(read_files, self.bell.home), self._loaded)
+        self.host.work(partial(read_files, self.host.home), self._loaded)
 
     def _loaded(self, files: Files) -> None:
         if not self._site:
-            self._site = Site(self.bell, files, self._draw)
+            self._site = Site(self.host, files, self._draw)
             self._steps = [step(self._site) for step in STEPS]
         self._site.take(files)
 
@@ -135,7 +135,7 @@ class SetupPane(Pane):
                 widget.update(shown)
 
     def _draw_checklist(self) -> None:
-        status, items = self.bell.status, []
+        status, items = self.host.status, []
         for step in self._steps:
             mark, summary = step.progress(status) if status else ("", "Unknown, with no daemon.")
             items.append(Item(step.TITLE, summary, act=self._rows.focus, mark=mark))
@@ -158,7 +158,7 @@ class SetupPane(Pane):
 
     def action_next(self) -> None:
         if self._next is None:
-            self.bell.say("Every step is done.")
+            self.host.say("Every step is done.")
             return
         self._checklist.go_to(self._next)
         self._draw()
@@ -169,4 +169,4 @@ class SetupPane(Pane):
         getattr(self._shown, method)()
 
     def action_undo(self) -> None:
-        self.bell.query_one(PoliciesPane).action_undo()
+        self.app.query_one(PoliciesPane).action_undo()

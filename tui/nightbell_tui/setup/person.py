@@ -3,7 +3,7 @@
 from datetime import datetime
 from functools import partial
 
-from nightbell.service.protocol import Status
+from nightbell.control.protocol import Status
 from nightbell.store.config import policy_file
 from nightbell_tui.setup.rows import Item
 from nightbell_tui.setup.step import Progress, Step
@@ -37,11 +37,11 @@ class PersonStep(Step):
         )
 
     def _calibrate(self) -> None:
-        self.bell.action_tab(CALIBRATION_TAB)
-        self.bell.say("When you have calibrated, 0 returns to Setup.")
+        self.host.action_tab(CALIBRATION_TAB)
+        self.host.say("When you have calibrated, 0 returns to Setup.")
 
     def items(self, width: int) -> list[Item]:
-        settings, status, config = self.settings, self.bell.status, self.site.files.config
+        settings, status, config = self.settings, self.host.status, self.site.files.config
         clock = f", where it is {datetime.now(settings.zone):%H:%M}"
         hours = ", ".join(f"{name} from {at}" for at, name in settings.schedule.items())
         schedule = self.setting_item("schedule", hours)
@@ -71,7 +71,7 @@ class PersonStep(Step):
                 "Prove the call",
                 status.readiness_reason if status and proven else "not proven",
                 f"{how}It really rings the ward.",
-                self.bell.action_prove,
+                self.host.action_prove,
                 "done" if proven else "todo",
             ),
         ]

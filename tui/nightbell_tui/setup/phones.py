@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from nightbell.service.phone.trial import send_test
-from nightbell.service.protocol import Status
+from nightbell.control.protocol import Status
+from nightbell.phones.trial import send_test
 from nightbell_tui.setup.rows import Item
 from nightbell_tui.setup.step import Progress, Step
 
@@ -41,6 +41,6 @@ class PhonesStep(Step):
     def _test(self) -> None:
         def tell(problems: dict[str, str | None]) -> None:
             failed = "; ".join(f"{name}: {why}" for name, why in problems.items() if why)
-            self.bell.say(failed or "Sent. Check that each phone sounded.", is_error=bool(failed))
+            self.host.say(failed or "Sent. Check that each phone sounded.", is_error=bool(failed))
 
-        self.bell.work(partial(send_test, self.settings), tell)
+        self.host.work(partial(send_test, self.settings), tell)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from serial.tools.list_ports import comports
 
-from nightbell.service.install import SOURCE_FILE
+from nightbell.setup.install import SOURCE_FILE
 
 BY_PATH = Path("/dev/serial/by-path")
 

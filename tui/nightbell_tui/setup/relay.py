@@ -6,8 +6,8 @@ from functools import partial
 
 from rich.text import Text
 
+from nightbell.control.protocol import Status
 from nightbell.events import Record
-from nightbell.service.protocol import Status
 from nightbell_tui.dialogs import Choose, Confirm
 from nightbell_tui.link import Update
 from nightbell_tui.setup.ports import present_ports
@@ -82,7 +82,7 @@ class RelayStep(Step):
                 partial(self.site.edit, "Wiring and ringing", "relay", "call", "faults"),
             ),
         ]
-        for fault in self.bell.status.faults if self.bell.status else ():
+        for fault in self.host.status.faults if self.host.status else ():
             if fault.fault.startswith("relay_"):
                 meaning = f"{fault.next_step} {fault.detail}"
                 items.append(Item("Fault", fault.detail or fault.message, meaning, mark="problem"))
@@ -96,19 +96,19 @@ class RelayStep(Step):
             }
             options["Type another path"] = partial(self.site.edit, "Serial port", "relay.port")
             title = "Which port is the relay on?" if ports else "No serial port is plugged in."
-            self.bell.ask(Choose(title, options), lambda act: act())
+            self.host.ask(Choose(title, options), lambda act: act())
 
-        self.bell.work(present_ports, offer)
+        self.host.work(present_ports, offer)
 
     def _pick_board(self) -> None:
         (setting,) = self.site.settings("relay.driver")
         options = {f"{name:9} {BOARDS.get(name, '')}": name for name in setting.choices}
         dialog = Choose("Which kind of board is it?", options)
-        self.bell.ask(dialog, lambda name: self.site.apply({"relay.driver": name}))
+        self.host.ask(dialog, lambda name: self.site.apply({"relay.driver": name}))
 
     def _ring(self) -> None:
         if self.settings.relay.driver == "virtual":
-            self.bell.say("The virtual relay rings nobody. Pick a board first.", is_error=True)
+            self.host.say("The virtual relay rings nobody. Pick a board first.", is_error=True)
             return
 
         def rung(call_id: str) -> None:
@@ -116,7 +116,7 @@ class RelayStep(Step):
             self._follow_test()  # Its outcome may have come before its id.
 
         question = Confirm("Ring a test call?", Text("It really rings the ward. Warn them first."))
-        self.bell.ask(question, lambda _: self.bell.work(self.bell.client.test_call, rung))
+        self.host.ask(question, lambda _: self.host.work(self.host.client.test_call, rung))
 
     def update_from(self, update: Update, is_shown: bool) -> None:
         self._outcomes += (
@@ -133,7 +133,7 @@ class RelayStep(Step):
         self._awaited = None
         if outcome["event"] == "call.failed":
             text = f"The board did not take the test, which is being retried: {outcome['detail']}"
-            self.bell.say(text, is_error=True)
+            self.host.say(text, is_error=True)
             return
         how = "The board confirmed it." if outcome["confirmed"] else "This board cannot confirm it."
         words = Text(f"The test was sent. {how}\nAfter you answer, a acknowledges the call.")

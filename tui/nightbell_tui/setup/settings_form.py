@@ -9,8 +9,8 @@ from textual.containers import VerticalScroll
 from textual.events import DescendantFocus
 from textual.widgets import Static
 
-from nightbell.errors import InputError
-from nightbell.reference import Setting
+from nightbell.common.errors import InputError
+from nightbell.common.setting_reference import Setting
 from nightbell_tui.dialogs import Dialog
 from nightbell_tui.form import Row, with_headings
 from nightbell_tui.words import plain

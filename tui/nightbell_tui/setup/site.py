@@ -3,22 +3,20 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import PurePath
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from rich.text import Text
 
+from nightbell.common.setting_reference import Setting, settings_of
 from nightbell.engine.settings import Config
-from nightbell.reference import Setting, settings_of
 from nightbell.store import edits
 from nightbell.store.config import parse_texts, usable_texts
 from nightbell.store.confirmations import load_confirmations, save_confirmation
 from nightbell.store.home import SETTINGS_FILE, Home
 from nightbell.store.proof_file import load_proof
 from nightbell_tui.dialogs import Confirm, Note
+from nightbell_tui.host import Host
 from nightbell_tui.setup.settings_form import Changes, SettingsForm
-
-if TYPE_CHECKING:
-    from nightbell_tui.app import NightbellApp
 
 
 def was_ever_proven(home: Home) -> bool:
@@ -40,8 +38,8 @@ def read_files(home: Home) -> Files:
 
 
 class Site:
-    def __init__(self, bell: "NightbellApp", files: Files, redraw: Callable[[], object]) -> None:
-        self.bell, self.files, self.redraw = bell, files, redraw
+    def __init__(self, host: Host, files: Files, redraw: Callable[[], object]) -> None:
+        self.host, self.files, self.redraw = host, files, redraw
 
     def take(self, files: Files) -> None:
         self.files = files
@@ -50,13 +48,13 @@ class Site:
     def _change(self, job: Callable[[], object], then: Callable[[], object]) -> None:
         def run() -> Files:
             job()
-            return read_files(self.bell.home)
+            return read_files(self.host.home)
 
         def done(files: Files) -> None:
             self.take(files)
             then()
 
-        self.bell.work(run, done)
+        self.host.work(run, done)
 
     def settings(self, *keys: str, file: str = SETTINGS_FILE) -> list[Setting]:
         """Each key names a setting, or a whole section."""
@@ -68,27 +66,27 @@ class Site:
         self, changes: Changes, file: str = SETTINGS_FILE, based_on: str | None = None
     ) -> None:
         if self.files.problem:
-            self.bell.say(f"Mend the file first. {self.files.problem}", is_error=True)
+            self.host.say(f"Mend the file first. {self.files.problem}", is_error=True)
             return
         based_on = self.files.texts[file] if based_on is None else based_on
-        edit = partial(self.bell.client.edit, file, based_on, changes)
-        self._change(edit, partial(self.bell.say, "Saved and in use. Ctrl+Z undoes it."))
+        edit = partial(self.host.client.edit, file, based_on, changes)
+        self._change(edit, partial(self.host.say, "Saved and in use. Ctrl+Z undoes it."))
 
     def edit(self, title: str, *keys: str, file: str = SETTINGS_FILE) -> None:
         texts = self.files.texts
-        check = partial(edits.draft, self.bell.home, texts, file)
+        check = partial(edits.draft, self.host.home, texts, file)
         form = SettingsForm(title, self.settings(*keys, file=file), check)
-        self.bell.ask(form, lambda changes: self.apply(changes, file, texts[file]))
+        self.host.ask(form, lambda changes: self.apply(changes, file, texts[file]))
 
     def confirm(self, topic: str, settings: str, question: Confirm, advice: str) -> None:
         """Keep a yes for as long as `settings` hold. Anything else takes an earlier yes back."""
 
         def advise(yes: bool | None) -> None:
             if not yes:
-                self.bell.push_screen(Note("What to try", Text(advice)))
+                self.host.push_screen(Note("What to try", Text(advice)))
 
         def answered(yes: bool | None) -> None:
-            save = partial(save_confirmation, self.bell.home, topic, settings if yes else "")
+            save = partial(save_confirmation, self.host.home, topic, settings if yes else "")
             self._change(save, partial(advise, yes))
 
-        self.bell.push_screen(question, answered)
+        self.host.push_screen(question, answered)

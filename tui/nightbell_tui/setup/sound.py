@@ -5,7 +5,7 @@ from functools import partial
 
 from rich.text import Text
 
-from nightbell.service.protocol import Status
+from nightbell.control.protocol import Status
 from nightbell_tui.dialogs import Choose, Confirm
 from nightbell_tui.setup.rows import Item
 from nightbell_tui.setup.step import Progress, Step
@@ -67,12 +67,12 @@ class SoundStep(Step):
             }
             options["Type another name"] = partial(self.site.edit, "Sound output", "sound.output")
             title = "Which output reaches the person?" if found else "No free sound card was found."
-            self.bell.ask(Choose(title, options), lambda act: act())
+            self.host.ask(Choose(title, options), lambda act: act())
 
-        self.bell.work(self.bell.client.sound_outputs, offer)
+        self.host.work(self.host.client.sound_outputs, offer)
 
     def _play(self) -> None:
         text = Text("It should be clear at the pillow, and soft enough for the night.")
         question = Confirm("Did you hear the phrase?", text)
         ask = partial(self.site.confirm, "sound", self._playing_with, question, NOT_HEARD)
-        self.bell.work(self.bell.client.play_phrase, lambda _: ask())
+        self.host.work(self.host.client.play_phrase, lambda _: ask())

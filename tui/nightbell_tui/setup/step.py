@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import ClassVar
 
+from nightbell.control.protocol import Status
 from nightbell.engine.settings import Settings
-from nightbell.service.protocol import Status
 from nightbell_tui.link import Update
 from nightbell_tui.setup.rows import Item, Mark
 from nightbell_tui.setup.site import Site
@@ -25,7 +25,7 @@ class Step:
     label_width = 26
 
     def __init__(self, site: Site) -> None:
-        self.site, self.bell = site, site.bell
+        self.site, self.host = site, site.host
 
     @property
     def settings(self) -> Settings:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.research.data import Data
 from nightbell.research.export.bids import Bids
 from nightbell.research.export.edf import EdfFolder

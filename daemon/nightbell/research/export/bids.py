@@ -8,13 +8,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from nightbell import __version__
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
+from nightbell.common.text import csv_cell, printable
 from nightbell.research.data import Data
 from nightbell.research.stretches import Note, Stretch
 from nightbell.signals.recording import LARGEST_BLOCK_VALUES
 from nightbell.store.config import usable_settings
 from nightbell.store.recorder import UNITS, brainvision_header, brainvision_markers
-from nightbell.text import csv_cell, printable
 
 README = """Recordings of a Nightbell bedside brain-computer interface. Times are UTC.
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import edfio
 import numpy as np
 
+from nightbell.common.text import printable
 from nightbell.research.data import Data
 from nightbell.research.stretches import GAP_LABEL, Note, Stretch
 from nightbell.signals.block import Array
-from nightbell.text import printable
 
 _UNITS = {"voltage": {-3: "nV", 0: "uV", 3: "mV", 6: "V"}, "counts": {0: "count"}}
 

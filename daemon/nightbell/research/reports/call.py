@@ -4,10 +4,10 @@ from datetime import datetime
 
 import numpy as np
 
+from nightbell.common.errors import InputError
 from nightbell.decoders.smoothing import smoothed
 from nightbell.engine.policy import Policy
 from nightbell.engine.runner import Runner
-from nightbell.errors import InputError
 from nightbell.events import Record
 from nightbell.research.data import Data
 from nightbell.research.excerpt import Excerpt, around

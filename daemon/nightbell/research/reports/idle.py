@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nightbell.common.errors import InputError, NotGoodEnoughError
 from nightbell.decoders.idle_fit import LABELS, WINDOWS_FRAMES, IdleData, Trial
-from nightbell.errors import InputError, NotGoodEnoughError
 from nightbell.research.reports import Advance
 from nightbell.research.reports.page import Page, canvas
 from nightbell.signals.channel_kinds import Names

@@ -13,8 +13,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from nightbell import __version__
+from nightbell.common.text import csv_cell
 from nightbell.research.reports.papers import PAPERS
-from nightbell.text import csv_cell
 
 BLUE, ORANGE, GREEN, GREY = "#1f6fb2", "#d55e00", "#00845f", "#777777"
 FOLDED_ROWS = 20

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import stats
 
+from nightbell.common.errors import NotGoodEnoughError
 from nightbell.decoders import yes_no_fit as fitting
 from nightbell.decoders.epochs import Epoch, Trial
 from nightbell.decoders.yes_no import ErpModel
-from nightbell.errors import NotGoodEnoughError
 from nightbell.research.erp import Eeg
 from nightbell.research.reports import Advance
 from nightbell.research.reports.erp_maps import ALPHA, SEED, show_responses

@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 from brainflow import BoardIds, BoardShim, BrainFlowError, BrainFlowInputParams
 
-from nightbell.errors import InputError
-from nightbell.model import nearest
+from nightbell.common.errors import InputError
+from nightbell.common.model import nearest
 from nightbell.signals.block import Block, Stream
 from nightbell.sources.amplifiers import LinkError
 from nightbell.sources.files.side_channel import BREATH

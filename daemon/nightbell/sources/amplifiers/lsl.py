@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pylsl
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.block import Block
 from nightbell.sources.amplifiers import LinkError
 from nightbell.sources.files.side_channel import BREATH

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import zmq
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.block import (
     MAX_CHANNELS,
     MAX_RATE_HZ,

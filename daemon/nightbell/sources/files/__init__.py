@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.block import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 from nightbell.signals.channel_kinds import brain_mask
 from nightbell.signals.recording import Recording

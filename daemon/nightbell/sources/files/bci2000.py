@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.block import Array, Marker
 from nightbell.signals.recording import Recording
 from nightbell.sources.files.side_channel import BREATH

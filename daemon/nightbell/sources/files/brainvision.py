@@ -8,13 +8,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.block import Marker
 from nightbell.signals.recording import Recording
-from nightbell.sources.files.header_text import companion, entries, number, sections
+from nightbell.sources.files.header_text import entries, file_beside, number, sections
+from nightbell.sources.files.mne_raw import assemble, explained
 from nightbell.sources.files.side_channel import BREATH
 from nightbell.sources.files.units import Channel
-from nightbell.sources.files.via_mne import assemble, explained
 
 _KIND = "BrainVision"
 _AGAIN = "Export it again as binary, multiplexed data in time order, or as EDF+."
@@ -42,7 +42,7 @@ def read_brainvision(path: Path, breath_channel: str = BREATH) -> Recording:
 
     notices: list[str] = []
     stated = common.get("datafile", "")
-    if not (data := companion(path, stated, [".eeg", ".dat", ".seg"], notices)):
+    if not (data := file_beside(path, stated, [".eeg", ".dat", ".seg"], notices)):
         raise InputError(
             f"{path}: its samples are in {stated or path.stem + '.eeg'}, which is missing. Put "
             "the .vhdr, .vmrk and .eeg files in one folder, under one name."
@@ -54,7 +54,7 @@ def read_brainvision(path: Path, breath_channel: str = BREATH) -> Recording:
             raise InputError(f"{path} {problem} Copy or export it again.")
         notices.append(f"It {problem}")
 
-    marker_file = companion(path, common.get("markerfile", ""), [".vmrk"], notices)
+    marker_file = file_beside(path, common.get("markerfile", ""), [".vmrk"], notices)
     if not marker_file and common.get("markerfile"):
         notices.append(f"{common['markerfile']} is missing, so markers and pauses are unknown.")
     markers, segments = _markers(marker_file, notices) if marker_file else ([], [])

@@ -10,7 +10,7 @@ from typing import Any
 import edfio
 import numpy as np
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.block import Array, Marker
 from nightbell.signals.channels import lead_of
 from nightbell.signals.recording import Recording

@@ -1,10 +1,10 @@
-"""Text and companion files as other computers leave them."""
+"""Headers, and the files that they name, as other computers leave them."""
 
 import re
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 
 MAX_HEADER_BYTES = 64 << 20
 _WIDE = "[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]"
@@ -62,7 +62,7 @@ def sibling(path: Path, *names: str) -> Path | None:
     return next((each for each in found if each and each.is_file()), None)
 
 
-def companion(header: Path, stated: str, endings: list[str], notices: list[str]) -> Path | None:
+def file_beside(header: Path, stated: str, endings: list[str], notices: list[str]) -> Path | None:
     """The header's namesake comes first: after a renaming, the stated name may be another's."""
     named = PureWindowsPath(stated.replace("$b", header.stem))
     first = [header.stem + named.suffix, named.name] if named.name else []

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 
 MAX_LINE_CHARACTERS = 120_000
 MAX_COLUMNS = 4_000

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from nightbell.common.text import printable
 from nightbell.signals.recording import Recording
-from nightbell.text import printable
 
 MOST_LABELS_NAMED = 30
 

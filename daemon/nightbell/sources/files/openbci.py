@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
+from nightbell.common.text import open_text
 from nightbell.signals.block import MAX_CHANNELS, Marker, Stream
 from nightbell.signals.recording import Recording
 from nightbell.sources.files.cells import number_or_nan
@@ -11,7 +12,6 @@ from nightbell.sources.files.lines import Lines, check_width
 from nightbell.sources.files.side_channel import BREATH, side_index
 from nightbell.sources.files.spool import Spool
 from nightbell.sources.numbering import ByCounter
-from nightbell.text import open_text
 
 
 def is_openbci(path: Path) -> bool:

@@ -7,12 +7,12 @@ from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.recording import Recording
-from nightbell.sources.files.header_text import companion, entries, number, sections
+from nightbell.sources.files.header_text import entries, file_beside, number, sections
+from nightbell.sources.files.mne_raw import AS_EDF, assemble, explained
 from nightbell.sources.files.side_channel import BREATH
 from nightbell.sources.files.units import Channel
-from nightbell.sources.files.via_mne import AS_EDF, assemble, explained
 
 LEAST_PAUSE_S = 1.0
 """The layout's sample times follow the computer's clock, so smaller steps are its drift."""
@@ -26,7 +26,7 @@ def read_persyst(path: Path, breath_channel: str = BREATH, zone: tzinfo | None =
     info = entries(layout.get("fileinfo", []))
     if info.get("filetype", "").lower() != "interleaved" or info.get("headerlength", "0") != "0":
         raise InputError(f"{path} is not a Persyst layout for a plain .dat file. {AS_EDF}")
-    if not (data := companion(path, info.get("file", ""), [".dat"], notices)):
+    if not (data := file_beside(path, info.get("file", ""), [".dat"], notices)):
         raise InputError(f"{path}: its .dat file is missing. Put both in one folder.")
     with TemporaryDirectory() as name, explained(path, "Persyst"):
         rate_hz, count = number(info["samplingrate"]), int(info["waveformcount"])

@@ -12,7 +12,8 @@ from typing import TextIO
 
 import numpy as np
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
+from nightbell.common.text import open_text
 from nightbell.signals.block import Array
 from nightbell.signals.frame import FRAME_HZ
 from nightbell.signals.recording import ListedChannel, Recording
@@ -27,7 +28,6 @@ from nightbell.sources.files.timing import Clock, Timing
 from nightbell.sources.files.triggers import trigger_markers
 from nightbell.sources.files.units import Channel, Choice, choose_channels
 from nightbell.sources.files.vendors import MIND_MONITOR, OLD_OPENBCI, find_layout
-from nightbell.text import open_text
 
 _COMMENT = re.compile(r"#(?!#*$|[A-Z/0]+[!?]?$)|%\D")
 """Not a spreadsheet's #REF! or ####, which stand where a value was."""

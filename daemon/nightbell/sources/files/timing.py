@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.block import Array
 from nightbell.sources.files import arrivals
 from nightbell.sources.files.spool import Spool

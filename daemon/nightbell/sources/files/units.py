@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.block import Kind, Stream
 from nightbell.signals.channel_kinds import ChannelKind, channel_kind
 from nightbell.signals.channels import lead_of, plain_name

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.sources.files.cells import number_or_nan
 from nightbell.sources.files.layout import (
     HEADER_WITHIN_LINES,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.block import Array, Marker
 from nightbell.signals.channel_kinds import channel_kind
 from nightbell.signals.channels import lead_of

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from math import exp
 from typing import NamedTuple
 
-from nightbell.errors import InputError
+from nightbell.common.errors import InputError
 from nightbell.signals.frame import FRAME_HZ, frames_in
 
 ACTIONS = ("click", "escape", "call", "sleep", "wake", "work", "relax", "unplug", "plug")

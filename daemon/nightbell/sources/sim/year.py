@@ -13,12 +13,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from nightbell import __version__, events
+from nightbell.common.errors import InputError
 from nightbell.decoders.calibration import Calibration
 from nightbell.decoders.night_fit import fit_night
 from nightbell.engine.cues import PLANS
 from nightbell.engine.faults import raised
 from nightbell.engine.pipeline import Pipeline
-from nightbell.errors import InputError
 from nightbell.signals.block import Array, Block
 from nightbell.signals.features import FEATURE_STREAM
 from nightbell.signals.frame import COLUMNS, FRAME_HZ, frames_in

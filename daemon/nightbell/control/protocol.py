@@ -1,0 +1,289 @@
+"""What travels on the control and event sockets. See docs/formats.md."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, TypeAdapter, model_validator
+
+from nightbell.common.model import Model
+from nightbell.decoders.calibration import CalibrationKind
+from nightbell.store.home import Home
+
+MAX_REQUEST_BYTES = 1 << 20
+EVENT_TOPIC, TRACE_TOPIC = b"event", b"trace"
+TEST_PHRASE = "rest"
+"""What `sound.play` says. It must not make the person call, or think that something changed."""
+Readiness = Literal["cannot", "simulated", "unproven", "proven"]
+
+
+@contextmanager
+def address(home: Home, socket: str) -> Iterator[str]:
+    """An ipc path has at most 107 bytes, so the folder is reached through a descriptor."""
+    folder = os.open(home.sockets, os.O_PATH)
+    try:
+        yield f"ipc:///proc/self/fd/{folder}/{socket}"
+    finally:
+        os.close(folder)
+
+
+class GetStatus(Model):
+    command: Literal["status"] = "status"
+
+
+class SetMode(Model):
+    command: Literal["mode"] = "mode"
+    policy: str | None
+    """None returns to the schedule."""
+
+
+class Reload(Model):
+    command: Literal["reload"] = "reload"
+
+
+class PlaceTestCall(Model):
+    command: Literal["call.test"] = "call.test"
+
+
+class Prove(Model):
+    command: Literal["call.prove"] = "call.prove"
+
+
+class Practise(Model):
+    command: Literal["call.practise"] = "call.practise"
+
+
+class Acknowledge(Model):
+    command: Literal["call.ack"] = "call.ack"
+
+
+class Silence(Model):
+    command: Literal["silence"] = "silence"
+    duration_s: float
+
+
+class Wake(Model):
+    command: Literal["wake"] = "wake"
+
+
+class Calibrate(Model):
+    command: Literal["calibrate"] = "calibrate"
+    plan: str
+    use: bool = True
+    """False keeps the result as a draft."""
+
+
+class CancelCalibration(Model):
+    command: Literal["calibrate.cancel"] = "calibrate.cancel"
+
+
+class UseCalibration(Model):
+    command: Literal["calibration.use"] = "calibration.use"
+    kind: CalibrationKind
+    number: int | None
+    """None rolls back."""
+
+
+class Edit(Model):
+    command: Literal["settings.edit"] = "settings.edit"
+    file: str
+    based_on: str
+    """The text that the editor saw. If the file now differs, the edit is refused."""
+    changes: dict[str, Any]
+
+
+class Adopt(Model):
+    command: Literal["settings.adopt"] = "settings.adopt"
+    based_on: dict[str, str]
+    """The text of each settings file, as the user saw it."""
+    night_rhythm: bool = False
+
+
+class Undo(Model):
+    command: Literal["settings.undo"] = "settings.undo"
+
+
+class Ask(Model):
+    command: Literal["ask"] = "ask"
+    question: str | None = Field(max_length=500)
+    """None asks one whose answer is known."""
+
+
+class Familiarise(Model):
+    command: Literal["familiarise"] = "familiarise"
+
+
+class CheckSound(Model):
+    command: Literal["sound.check"] = "sound.check"
+
+
+class ListOutputs(Model):
+    command: Literal["sound.outputs"] = "sound.outputs"
+
+
+class PlayPhrase(Model):
+    command: Literal["sound.play"] = "sound.play"
+
+
+class GetChannels(Model):
+    command: Literal["channels"] = "channels"
+
+
+class ReportDelivery(Model):
+    command: Literal["notify.report"] = "notify.report"
+    problem: str | None = Field(max_length=5000)
+    """What the notifier cannot deliver. None says that it runs, and all is well."""
+
+
+Request = (
+    GetStatus
+    | ReportDelivery
+    | SetMode
+    | Reload
+    | PlaceTestCall
+    | Prove
+    | Practise
+    | Acknowledge
+    | Silence
+    | Wake
+    | Calibrate
+    | CancelCalibration
+    | UseCalibration
+    | Edit
+    | Adopt
+    | Undo
+    | Ask
+    | Familiarise
+    | CheckSound
+    | ListOutputs
+    | PlayPhrase
+    | GetChannels
+)
+REQUESTS: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="command")])
+
+
+class Reply(BaseModel):
+    ok: bool
+    result: Any = None
+    error: str | None = None
+
+
+class FaultStatus(BaseModel):
+    fault: str
+    message: str
+    next_step: str
+    rings: bool
+    detail: str
+
+
+class CallStatus(BaseModel):
+    call_id: str
+    cause: str
+    state: Literal["waiting", "ringing", "repeating"]
+
+
+class LastCallStatus(BaseModel):
+    call_id: str
+    cause: str
+    age_s: float
+
+
+class StreamStatus(BaseModel):
+    kind: str
+    rate_hz: float
+    t_s: float
+    channels: dict[str, str]
+    """Each channel's state: `good`, `flat`, `railed`, `frozen`, `invalid` or `hum`."""
+    decoded: list[str] = []
+    """The channels that the call decoders read."""
+    simulated: bool = False
+
+
+class ChannelReading(BaseModel):
+    name: str
+    kind: str
+    quality: str | None
+    """As in `StreamStatus.channels`. Only brain channels are judged."""
+    decoded: bool
+    amplitude: float | None
+    """Of voltage, the RMS without offset and drift. Of any other stream, the mean."""
+    hum_uv: float | None
+    """The RMS at 50 or 60 Hz, whichever is more."""
+    trace: str
+    """Oldest first, from `0` at this channel's lowest to `9` at its highest. `-` is no number."""
+
+
+class CalibrationStatus(BaseModel):
+    number: int
+    age_s: float
+
+
+class CalibratingStatus(BaseModel):
+    kind: str
+    step: str
+    user: str
+
+
+class Status(BaseModel):
+    policy: str
+    faults: list[FaultStatus]
+    can_call: bool
+    how_to_call: list[str]
+    policies: list[str]
+    overridden: bool
+    next_policy: str
+    next_switch_unix_s: float
+    now_unix_s: float
+    timezone: str
+    schedule: dict[str, str]
+    silenced_for_s: float
+    relay: str
+    calls: list[CallStatus]
+    stream: StreamStatus | None
+    bad_messages: int
+    calibrations: dict[str, CalibrationStatus]
+    calibrating: CalibratingStatus | None
+    day_state: str | None
+    """`clicks on`, `idle`, `standby`, or `menu: ITEM`."""
+    question: str | None
+    checks: list[bool]
+    answers_suspended: bool
+    sleeping_in: bool
+    rehearsing: bool
+    """In the evening's test window or a practice, the first call does not ring."""
+    progress: dict[str, float]
+    """By decoder, from 0 to 1 toward a call."""
+    pid: int
+    version: str
+    readiness: Readiness = "unproven"
+    """The first that applies. Only `proven` may be shown in green."""
+    readiness_reason: str = ""
+    proving_for_s: float = 0
+    """How long the person is still invited to prove their call."""
+    policy_rings: bool | None = None
+    """Whether a clear simulated call rings under the policy in force. None: not yet tried."""
+    warnings: list[str] = []
+    """What a technician should mend, though it is no fault."""
+    sound_problem: str | None = None
+    """Why the person hears nothing, as far as the daemon knows without trying."""
+    unanswered: LastCallStatus | None = None
+    """The person's newest call that rang, until someone acknowledges it."""
+    fault_rings_in_s: float | None = None
+    """While the person cannot call and faults are not silenced: the time to the next ring."""
+    takes_questions: bool = True
+    """Whether the policy in force can ask a yes/no question."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_older_daemon(cls, given: Any) -> Any:
+        """Release 0.1.0 sends no readiness, and keeps running until an upgrade restarts it."""
+        if not isinstance(given, dict) or "readiness" in given:
+            return given
+        if not given.get("can_call"):
+            readiness, reason = "cannot", "there is a fault, or no signal"
+        elif str(given.get("relay")).startswith("virtual"):
+            readiness, reason = "simulated", "the virtual relay rings nobody"
+        else:
+            readiness, reason = "unproven", "this daemon is too old to keep a proof; restart it"
+        return given | {"readiness": readiness, "readiness_reason": reason}

@@ -1,0 +1,147 @@
+"""Where each name of release 0.1.0 is now, and the import hook that keeps the old ones working.
+
+Nothing in Nightbell uses an old name. An old module is the very same object as its new one.
+"""
+
+import functools
+import inspect
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from operator import attrgetter
+from types import ModuleType
+from typing import Any, cast
+
+MODULES = {
+    "nightbell.clock_time": "nightbell.common.clock_time",
+    "nightbell.errors": "nightbell.common.errors",
+    "nightbell.event_schema": "nightbell.events.schema",
+    "nightbell.model": "nightbell.common.model",
+    "nightbell.notify": "nightbell.common.systemd_notify",
+    "nightbell.reference": "nightbell.common.setting_reference",
+    "nightbell.text": "nightbell.common.text",
+    "nightbell.users": "nightbell.common.users",
+    "nightbell.service.client": "nightbell.control.client",
+    "nightbell.service.companion": "nightbell.demo.simulated_person",
+    "nightbell.service.control": "nightbell.service.control_socket",
+    "nightbell.service.doctor": "nightbell.setup.doctor",
+    "nightbell.service.install": "nightbell.setup.install",
+    "nightbell.service.interview": "nightbell.service.sound.questions",
+    "nightbell.service.listening": "nightbell.service.sound.yes_no_cues",
+    "nightbell.service.presenter": "nightbell.service.sound.word_player",
+    "nightbell.service.protocol": "nightbell.control.protocol",
+    "nightbell.service.sandbox": "nightbell.demo.sandbox",
+    "nightbell.service.voice": "nightbell.service.sound.voice",
+}
+NAMES = {
+    "nightbell.decoders.idle_fit": {
+        "FP_LIMIT": "idle_threshold.FP_LIMIT",
+        "IDLE_WEIGHT": "idle_weights.IDLE_WEIGHT",
+        "PENALTY": "idle_weights.PENALTY",
+        "SHRINKAGE": "idle_weights.SHRINKAGE",
+    },
+    "nightbell.decoders.rhythm": {"*": "nightbell.decoders.rhythm_windows"},
+    "nightbell.engine.engine": {
+        "*": "nightbell.engine.arrivals",
+        "Engine.ask": "asking.ask",
+        "Engine.bad_messages": "arrivals.bad_messages",
+        "Engine.fail_question": "asking.fail",
+        "Engine.has_signal": "arrivals.has_signal",
+        "Engine.override": "policies.override",
+        "Engine.questions": "asking.questions",
+        "Engine.rehearse": "open_test_window",
+        "Engine.reject_message": "arrivals.reject_message",
+        "Engine.schedule": "policies.schedule",
+        "Engine.silence": "fault_board.silence",
+        "Engine.silenced_for_s": "fault_board.silenced_for_s",
+        "Engine.sleep_in": "policies.sleep_in",
+        "Engine.wake": "policies.wake",
+        "Engine.yes_no": "pipeline.yes_no",
+    },
+    "nightbell.engine.night_mode": {
+        "NightMode.rehearsal_frames": "test_window_frames",
+        "NightMode.rehearse": "open_test_window",
+    },
+    "nightbell.events": {"RehearsalChanged": "TestWindowChanged"},
+    "nightbell.service.clock": {"Prompter": "ScheduleTimer"},
+    "nightbell.service.daemon": {
+        "Daemon.presenter": "word_player",
+        "Daemon.word_settings": "sound_requests.word_settings",
+    },
+    "nightbell.service.sound.questions": {"follow": "play_question"},
+    "nightbell.service.sound.word_player": {"Presenter": "WordPlayer"},
+    "nightbell.service.sound.yes_no_cues": {"BlockRunner": "YesNoCues"},
+    "nightbell_tui.pane": {"Pane.bell": "host"},
+}
+"""By today's module. A new name is looked up from where the old one was: in the module, or on an
+instance of the class. `*` stands for all that another module offers."""
+ARGUMENTS = {"word_player": "presenter"}
+"""By today's name. Only what is reached by its old name takes the old argument."""
+
+
+def _with_old_arguments(new: Any) -> Any:
+    if not callable(new) or not ARGUMENTS.keys() & (signature := inspect.signature(new)).parameters:
+        return new
+    if isinstance(new, type):
+        init = _with_old_arguments(inspect.getattr_static(new, "__init__"))
+        return type(new.__name__, (new,), {"__init__": init})
+    arguments = signature.parameters.items()
+    old = signature.replace(parameters=[p.replace(name=ARGUMENTS.get(n, n)) for n, p in arguments])
+
+    @functools.wraps(new)
+    def call(*positional: Any, **named: Any) -> Any:
+        given = old.bind(*positional, **named)
+        given.apply_defaults()
+        return new(*given.args)
+
+    vars(call)["__signature__"] = old
+    return call
+
+
+def _forwarded(path: str) -> property:
+    owner, _, name = path.rpartition(".")
+
+    def assign(instance: object, value: object) -> None:
+        setattr(attrgetter(owner)(instance) if owner else instance, name, value)
+
+    return property(attrgetter(path), assign)
+
+
+def _add_old_names(module: ModuleType) -> None:
+    for old, new in NAMES[module.__name__].items():
+        class_name, _, member = old.rpartition(".")
+        if old == "*":
+            offered = vars(import_module(new)).items()
+            vars(module).update({n: v for n, v in offered if n[0] != "_" and n not in vars(module)})
+        elif class_name:
+            owner = getattr(module, class_name)
+            setattr(owner, member, vars(owner).get(new) or _forwarded(new))
+        else:
+            setattr(module, old, _with_old_arguments(attrgetter(new)(module)))
+
+
+class Finder:
+    """It does not inherit from importlib.abc, which would slow the start of every command."""
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Any module will do, as `exec_module` replaces it."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(MODULES[module.__name__])
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name in MODULES:
+            return ModuleSpec(name, cast(Any, self))
+        if name not in NAMES or not (spec := PathFinder.find_spec(name, path)) or not spec.loader:
+            return None
+        execute = spec.loader.exec_module
+
+        def execute_and_add(module: ModuleType) -> None:
+            execute(module)
+            _add_old_names(module)
+
+        vars(spec.loader)["exec_module"] = execute_and_add
+        return spec

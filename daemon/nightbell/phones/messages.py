@@ -1,0 +1,79 @@
+"""What a phone is told, and how a queue of it becomes one message. No I/O."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel
+
+from nightbell.common.text import printable
+from nightbell.engine.faults import FAULTS
+
+Kind = Literal["relay", "calling", "unanswered", "cannot", "silent", "well", "morning", "test"]
+LATE_S = 60
+TITLES: dict[Kind, str] = {
+    "relay": "Go to {bed} now: the relay did not take a call",
+    "calling": "Go to {bed} now: the person is calling",
+    "unanswered": "Go to {bed} now: nobody has answered",
+    "cannot": "Go to {bed}: the person cannot call",
+    "silent": "Go to {bed}: Nightbell does not answer",
+    "well": "No need to go to {bed}: all is well again",
+    "morning": "Morning note for {bed}",
+    "test": "Nothing to do: a test from {bed}",
+}
+"""The most urgent first."""
+CALLS: tuple[Kind, ...] = ("relay", "calling", "unanswered")
+TROUBLES: tuple[Kind, ...] = ("cannot", "silent")
+
+
+class News(BaseModel, frozen=True):
+    kind: Kind
+    text: str
+    first_unix_s: float
+    last_unix_s: float
+    times: int = 1
+
+    @classmethod
+    def at(cls, unix_s: float, kind: Kind, text: str) -> "News":
+        return cls(kind=kind, text=text, first_unix_s=unix_s, last_unix_s=unix_s)
+
+
+class Message(NamedTuple):
+    title: str
+    body: str
+    urgent: bool
+
+
+def why_cannot(detail: str) -> str:
+    """From a fault call's detail. Only Nightbell's own words are sent, never a fault's details."""
+    known = [FAULTS[name] for name in detail.split(", ") if name in FAULTS]
+    words = " ".join(f"{fault.message}. {fault.next_step}" for fault in known)
+    return words or "Nightbell has stopped. Stay with the person, and tell a technician."
+
+
+def with_news(queue: Sequence[News], news: News) -> list[News]:
+    """What is already waiting is counted again, so that no flood makes the queue grow."""
+    same = next((each for each in queue if (each.kind, each.text) == (news.kind, news.text)), None)
+    if same:
+        news = news.model_copy(update={"first_unix_s": same.first_unix_s, "times": same.times + 1})
+    return [*(each for each in queue if each is not same), news]
+
+
+def folded(queue: Sequence[News], bed: str, zone: ZoneInfo, now_unix_s: float) -> Message:
+    """The title is of the most urgent thing that still holds. The body has it all, in order."""
+
+    def when(unix_s: float) -> str:
+        return f"{datetime.fromtimestamp(unix_s, zone):%a %H:%M:%S}"
+
+    def line(news: News) -> str:
+        again = f" ({news.times} times since {when(news.first_unix_s)})" * (news.times > 1)
+        late = "DELIVERED LATE. " * (now_unix_s - news.first_unix_s > LATE_S)
+        return f"{late}{when(news.last_unix_s)}{again}: {news.text}"
+
+    holding: list[Kind] = []
+    for news in queue:
+        holding = [k for k in holding if news.kind != "well" or k not in TROUBLES] + [news.kind]
+    kind = min(holding, key=list(TITLES).index)
+    title = printable(TITLES[kind].format(bed=bed))
+    return Message(title, "\n".join(map(line, queue)), urgent=kind in CALLS + TROUBLES)

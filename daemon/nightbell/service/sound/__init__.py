@@ -1,0 +1,1 @@
+"""What the daemon says and plays to the person."""

@@ -1,0 +1,1 @@
+"""Setting up a site: installing the service, and checking what is installed."""

@@ -1,0 +1,107 @@
+"""Setting Nightbell up as a systemd service. Safe to run again, to upgrade."""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from nightbell.common.errors import InputError, NightbellError, NoDaemonError
+from nightbell.control.client import Client
+from nightbell.store.config import usable_settings
+from nightbell.store.home import SERVICE_HOME, Home, shipped, write_atomically
+
+USER = "nightbell"
+UNITS = (
+    "nightbell.service",
+    "nightbell-source.service",
+    "nightbell-awake.service",
+    "nightbell-notify.service",
+)
+FILES = {
+    **{unit: f"/etc/systemd/system/{unit}" for unit in UNITS},
+    "nightbell.sysusers": "/etc/sysusers.d/nightbell.conf",
+    "70-nightbell.rules": "/etc/udev/rules.d/70-nightbell.rules",
+}
+SOURCE_FILE = "/etc/default/nightbell-source"
+LINK = Path("/usr/local/bin/nightbell")
+UPGRADE_SILENCE_S = 60
+
+
+def system_files(source: str | None) -> dict[str, str]:
+    """By path, the text of each file that the installation writes."""
+    command = f"{sys.executable} -I -m nightbell"
+    files = {
+        path: (shipped("systemd") / name).read_text().replace("@NIGHTBELL@", command)
+        for name, path in FILES.items()
+    }
+    if source:
+        quoted = " ".join(source.split()).replace("\\", "\\\\").replace('"', '\\"')
+        files[SOURCE_FILE] = f'# What follows `nightbell source`.\nNIGHTBELL_SOURCE="{quoted}"\n'
+    return files
+
+
+def _run(*command: str) -> None:
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise NightbellError(f"`{' '.join(command)}` failed: {done.stderr.strip()}")
+
+
+def _check_machine() -> None:
+    if os.geteuid():
+        raise InputError("Installing needs root. Run it with sudo.")
+    if not Path("/run/systemd/system").is_dir():
+        raise InputError(
+            "This machine does not run systemd. Use `nightbell run` under its own init."
+        )
+    for path in (Path(sys.executable), Path(sys.executable).resolve(), Path(__file__).resolve()):
+        if path.parts[1] in ("home", "root", "tmp") or " " in str(path):
+            raise InputError(
+                f"The service could not reach {path}. Install into /opt first:\n"
+                "  sudo /usr/bin/python3 -m venv /opt/nightbell\n"
+                "  sudo /opt/nightbell/bin/pip install .\n"
+                "  sudo /opt/nightbell/bin/nightbell install"
+            )
+
+
+def _prepare_home(home: Home) -> None:
+    os.umask(0o007)
+    home.create()
+    for path in (home.root, home.policies, home.settings, *home.policies.iterdir()):
+        if not path.is_symlink():
+            shutil.chown(path, USER, USER)
+            path.chmod(0o2770 if path.is_dir() else 0o660)
+
+
+def install(source: str | None) -> Iterator[str]:
+    """Yields a line for each step that is done."""
+    _check_machine()
+    home = Home(SERVICE_HOME)
+    if home.settings.exists():
+        usable_settings(home)  # Never stop a working daemon for one that could not start.
+    os.umask(0o022)
+    for path, text in system_files(source).items():
+        write_atomically(Path(path), text.encode())
+        yield f"Wrote {path}"
+    if LINK.is_symlink() or not LINK.exists():
+        LINK.unlink(missing_ok=True)
+        LINK.symlink_to(Path(sys.executable).with_name("nightbell"))
+    _run("systemd-sysusers", "nightbell.conf")
+    _prepare_home(home)
+    yield f"The home is {home.root}"
+    with suppress(OSError, NightbellError):  # Not every machine runs udev.
+        _run("udevadm", "control", "--reload")
+
+    client, silenced_here = Client(home), False
+    with suppress(NoDaemonError):
+        if silenced_here := not client.status().silenced_for_s:
+            client.silence(UPGRADE_SILENCE_S)  # Or the restart would ring.
+    _run("systemctl", "daemon-reload")
+    _run("systemctl", "enable", *UNITS)
+    _run("systemctl", "restart", *UNITS)
+    if silenced_here:
+        client.silence(0)
+    yield "The service is running, and starts at boot."
+    yield "nightbell-awake.service asks the PC not to suspend, and to ignore its power key and lid."
