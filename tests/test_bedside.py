@@ -102,7 +102,7 @@ def test_a_draft_shows_the_calls_gained_and_lost(site):
     site.stop()
     (site.root / "draft.toml").write_text('[sequence]\nrole = "call"\ncycles = 20\n')
     assert (
-        "0 call(s) gained, 1 lost"
+        "0 calls gained, 1 lost"
         in site.run("replay", "--nights", 3, "--policy", site.root / "draft.toml").stdout
     )
     night = json.loads(site.run("replay", "--nights", 3, "--policy", "night", "--json").stdout)

@@ -161,7 +161,7 @@ def test_xdf_dropouts_are_gaps_and_no_marker_is_moved(tmp_path):
     recording = open_recording(xdf(tmp_path, eeg(stamps_s), cues([-2, 1, 3.5, 9, 12], range(5))))
     assert recording.gaps == [(200, 500), (700, 708)]
     assert recording.markers == [(100, "1"), (350, "2"), (900, "3")]
-    assert "2 marker(s) lie outside the signal, and are dropped: '0', '4'." in recording.notices
+    assert "Dropped 2 markers outside the signal: '0', '4'." in recording.notices
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ async def test_among_256_channels_one_is_found_and_picked_and_a_ring_unheard_is_
     with ExitStack() as stack:
         publish_cap(site, stack)
         async with technician(site, setup_first=True) as tech:
-            await tech.sees("Decoding C3, C4. 1 other(s) bad.", "No sound: sound.output is none")
+            await tech.sees("Decoding C3, C4. 1 other is bad.", "No sound: sound.output is none")
             await tech.press("n down down enter y", "Did the ward hear it?")
             await tech.press("n", "If the board did not click")
             await tech.press("escape down enter", "Wiring and ringing", '"virtual" rings nobody')

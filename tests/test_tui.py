@@ -135,8 +135,8 @@ async def test_a_policy_edit_is_checked_reviewed_applied_and_undone(site):
         await tech.sees(
             "Cycles in a call: should be less than or equal to 30", "Active–rest cycles"
         )
-        await tech.press("backspace backspace 2 0", "1 change(s)")
-        await tech.press("ctrl+s", "+cycles = 20", "0 call(s) gained, 1 lost", "LOST 1 REAL CALL")
+        await tech.press("backspace backspace 2 0", "1 change.")
+        await tech.press("ctrl+s", "+cycles = 20", "0 calls gained, 1 lost", "LOST 1 REAL CALL")
         await tech.press("y", "Are you sure?")
         assert path.read_text() == before
         await tech.press("y", "The daemon uses it now")

@@ -14,6 +14,7 @@ from textual.screen import Screen
 from textual.widgets import Footer, Static, TabbedContent, TabPane, Tabs
 
 from nightbell.common.errors import NightbellError
+from nightbell.common.plurals import counted
 from nightbell.common.text import printable
 from nightbell.control.client import Client
 from nightbell.control.practice_text import rhythm_of
@@ -212,7 +213,9 @@ class NightbellApp(App[None]):
         self.push_screen(Note("Help", Text(f"{own}\n\n{HELP}".strip())))
 
     def action_acknowledge(self) -> None:
-        self.work(self.client.acknowledge, lambda n: self.say(f"Acknowledged {n} call(s)."))
+        self.work(
+            self.client.acknowledge, lambda n: self.say(f"Acknowledged {counted(n, 'call')}.")
+        )
 
     def action_test_call(self) -> None:
         question = Confirm("Ring a test call?", Text("It really rings the ward. Warn them first."))

@@ -7,6 +7,7 @@ import typer
 
 from nightbell.cli.common import HomeOption, group, home_at, note
 from nightbell.common.errors import NightbellError
+from nightbell.common.plurals import counted
 from nightbell.common.text import parse_duration_s
 
 app = group("Test the nurse call, prove or practise the person's call, or acknowledge a call.")
@@ -108,7 +109,7 @@ def ack(home: HomeOption = None) -> None:
     from nightbell.control.client import Client
 
     count = Client(home_at(home)).acknowledge()
-    print(f"Acknowledged {count} call(s)." if count else "No call is ringing.")
+    print(f"Acknowledged {counted(count, 'call')}." if count else "No call is ringing.")
 
 
 def silence(

@@ -14,6 +14,7 @@ from nightbell.cli.common import (
     existing_home,
     progress_bar,
 )
+from nightbell.common.plurals import counted
 
 
 class Format(StrEnum):
@@ -45,4 +46,4 @@ def export(
     data = Data(existing_home(home).root, since, until, night, anonymise)
     with progress_bar("Exporting", 1) as advance:
         count = exporter.export(data, folder, "edf" if kind == Format.EDF else "bids", advance)
-    print(f"Wrote {count} recording(s) to {folder}. SHA256SUMS lists every file.")
+    print(f"Wrote {counted(count, 'recording')} to {folder}. SHA256SUMS lists every file.")

@@ -10,6 +10,7 @@ import typer
 
 from nightbell.cli.common import HomeOption, existing_home, group
 from nightbell.common.errors import InputError
+from nightbell.common.plurals import counted
 from nightbell.common.text import printable
 from nightbell.common.users import user_name
 
@@ -95,7 +96,7 @@ def morning(
         print(f"{prompt} Ask them.")
         missed, prompt = _ask_missed(), ""
     log_morning(place, evening, missed or 0, note, user_name())
-    print(f"The night of {evening} is logged, with {missed or 0} missed call(s).")
+    print(f"The night of {evening} is logged, with {counted(missed or 0, 'missed call')}.")
     if prompt and not missed:
         print(f"{prompt} If they did, log it again with --missed.")
 

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from nightbell.cli.common import HomeOption, JsonOption, existing_home, home_at
+from nightbell.common.plurals import counted
 from nightbell.common.text import printable
 
 _COLOURS = {"good": "green", "warn": "yellow", "bad": "red"}
@@ -49,7 +50,8 @@ def status(home: HomeOption = None, json: JsonOption = False) -> None:
     switch = datetime.fromtimestamp(now.next_switch_unix_s, ZoneInfo(now.timezone))
     stream = now.stream
     calibrations = [
-        f"{k} {c.number} ({c.age_s / 86_400:.0f} days old)" for k, c in now.calibrations.items()
+        f"{k} {c.number} ({counted(round(c.age_s / 86_400), 'day')} old)"
+        for k, c in now.calibrations.items()
     ]
     verdict, tone = first_line(now)
     colour = None if os.environ.get("NO_COLOR") else _COLOURS[tone]
@@ -59,7 +61,8 @@ def status(home: HomeOption = None, json: JsonOption = False) -> None:
         *(f"{'or' if n else 'To call':13}{way}" for n, way in enumerate(now.how_to_call)),
         f"Policy       {now.policy}{' (set by hand)' * now.overridden}, "
         f"then {now.next_policy} at {switch:%H:%M}",
-        f"Signal       {stream.kind}, {len(stream.channels)} channel(s) at {stream.rate_hz:g} Hz"
+        f"Signal       {stream.kind}, {counted(len(stream.channels), 'channel')} "
+        f"at {stream.rate_hz:g} Hz"
         if stream
         else "Signal       none",
         f"Relay        {now.relay}",

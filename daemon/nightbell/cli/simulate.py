@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from nightbell.cli.common import home_at, progress_bar
+from nightbell.common.plurals import counted
 
 
 def simulate(
@@ -24,4 +25,4 @@ def simulate(
 
     with progress_bar("Simulating", days) as advance:
         write_history(home_at(folder), days, signal_every, seed, advance)
-    print(f"Wrote {days} simulated day(s). Try `nightbell report nights --home {folder}`.")
+    print(f"Wrote {counted(days, 'simulated day')}. Try `nightbell report nights --home {folder}`.")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nightbell.common.errors import NotGoodEnoughError
+from nightbell.common.plurals import counted
 from nightbell.decoders import spatial
 from nightbell.decoders.calibration import Fit
 from nightbell.decoders.day import ClickSettings, DayDecoder, EscapeSettings
@@ -74,7 +75,9 @@ def _clicks(session: Session, score: Array) -> _Clicks:
 def fit_day(recordings: Sequence[Recording], settings: SignalSettings) -> Fit:
     session = Session(recordings, MOVEMENT, LAG_S, trigger_channel=settings.not_brain)
     if (movements := len(session.onsets)) < 3:
-        raise NotGoodEnoughError(f"It holds {movements} movement(s), and three are needed.")
+        raise NotGoodEnoughError(
+            f"It holds {counted(movements, 'movement')}, and three are needed."
+        )
     start, scatter = _start(session, settings), None
     if start.filters and len(session.usable) > 1 and movements >= LEARNING_MOVEMENTS:
         bands_hz = list(dict.fromkeys(each.band_hz for each in start.filters))
@@ -105,7 +108,8 @@ def fit_day(recordings: Sequence[Recording], settings: SignalSettings) -> Fit:
         summary=(
             f"{result}.",
             f"A click comes {delay_s:.1f} s after the cue.",
-            f"Read from {len(readout.weights)} features on {len(readout.channels)} channel(s).",
+            f"Read from {counted(len(readout.weights), 'feature')} "
+            f"on {counted(len(readout.channels), 'channel')}.",
         ),
         figures={"hit_rate": hits / movements, "false_per_min": per_min, "delay_s": delay_s},
     )

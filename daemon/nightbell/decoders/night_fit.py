@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nightbell.common.errors import NotGoodEnoughError
+from nightbell.common.plurals import counted
 from nightbell.decoders import spatial
 from nightbell.decoders.calibration import Fit
 from nightbell.decoders.response import LAG_S as LAG_S
@@ -93,7 +94,7 @@ def _learned(
 
     held_out = session.held_out(lambda fold: fit(fold)[1])
     readout = fit(None)[0]
-    name = f"{len(readout.weights)} learned features on {len(readout.channels)} channel(s)"
+    name = f"{len(readout.weights)} learned features on {counted(len(readout.channels), 'channel')}"
     return _Candidate("both bands" if stream.kind == "power" else name, readout, held_out)
 
 
@@ -161,7 +162,9 @@ def fit_night(
     session = Session(recordings, MOVEMENT, LAG_S, trigger_channel=settings.not_brain)
     stream, movements = session.stream, len(session.onsets)
     if movements < 3:
-        raise NotGoodEnoughError(f"It holds {movements} movement(s), and three are needed.")
+        raise NotGoodEnoughError(
+            f"It holds {counted(movements, 'movement')}, and three are needed."
+        )
     fixed = _fixed_readouts(session, settings)
     fits = current and not _learns_filters(session) and not current.misfit(stream)
     if current and fits and (before := spatial.on_usable_channels(session, current)):

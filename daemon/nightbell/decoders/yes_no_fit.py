@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, stats
 
 from nightbell.common.errors import InputError, NotGoodEnoughError
+from nightbell.common.plurals import counted
 from nightbell.decoders.calibration import Fit
 from nightbell.decoders.epochs import BAND_HZ, STIMULI, Epocher, Trial
 from nightbell.decoders.trials import Session, require_markers
@@ -264,6 +265,9 @@ def fit_yes_no(
     return Fit(
         kind="yes-no",
         readout=ErpModel(**dict(train(blocks)) | {"scale": scale}),
-        summary=(f"{result}.", f"The {method} method, on {len(blank.channels)} channel(s)."),
+        summary=(
+            f"{result}.",
+            f"The {method} method, on {counted(len(blank.channels), 'channel')}.",
+        ),
         figures={"accuracy": right / len(blocks), "blocks": len(blocks), "p_value": p_value},
     )

@@ -14,6 +14,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from nightbell.common.errors import InputError, NotGoodEnoughError
+from nightbell.common.plurals import counted
 from nightbell.decoders.rhythm_budget import LIMIT_NATS, RhythmSettings
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config
@@ -96,7 +97,8 @@ def fit_limit(
         cure = "Give a larger --nights" if len(nights) == night_count else "Record more nights"
         raise NotGoodEnoughError(
             f"The limit needs {LEAST_H:g} h of good night signal without a call, and the "
-            f"{len(nights)} recorded night(s) hold {floor(real_h * 10) / 10:.1f} h. {cure}. "
+            f"{counted(len(nights), 'recorded night holds', 'recorded nights hold')} "
+            f"{floor(real_h * 10) / 10:.1f} h. {cure}. "
             "Nothing was changed."
         )
     work = (1 + 2 * _REPLAY_COST) * sum(map(len, powers))
@@ -172,4 +174,4 @@ def describe(fit: OwnLimit, zone: ZoneInfo) -> list[str]:
         return [*lines, "Time to call: not known, as no call of the person's rings under both."]
     usual_s = median(sooner_s)
     change = f"{abs(usual_s):.0f} s {'sooner' if usual_s >= 0 else 'later'}"
-    return [*lines, f"Time to call: {change}, at the median of {len(sooner_s)} call(s)."]
+    return [*lines, f"Time to call: {change}, at the median of {counted(len(sooner_s), 'call')}."]

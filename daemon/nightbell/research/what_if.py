@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from nightbell.common.plurals import counted
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config
 from nightbell.research.logged_commands import commands_during
@@ -149,5 +150,5 @@ def describe(nights: list[Night], zone: ZoneInfo) -> list[str]:
             line += f", {len(times)} {word} ({clock(times)})" if times else ""
         lines.append(line)
     gained, lost = sum(len(n.gained) for n in nights), sum(len(n.lost) for n in nights)
-    total = f"Over {len(nights)} night(s): {gained} call(s) gained, {lost} lost."
+    total = f"Over {counted(len(nights), 'night')}: {counted(gained, 'call')} gained, {lost} lost."
     return [*lines, total] if nights else ["No night has been recorded yet."]

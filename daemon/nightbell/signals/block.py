@@ -6,6 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from nightbell.common.plurals import counted
+
 Array = NDArray[Any]
 Marker = tuple[int, str]
 """A sample number and a label."""
@@ -24,7 +26,7 @@ class Stream:
     channels: tuple[str, ...]
 
     def __str__(self) -> str:
-        return f"{self.kind}, {len(self.channels)} channel(s) at {self.rate_hz:g} Hz"
+        return f"{self.kind}, {counted(len(self.channels), 'channel')} at {self.rate_hz:g} Hz"
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from nightbell.common.model import explain
+from nightbell.common.plurals import counted
 from nightbell.signals.block import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Block, Stream
 from nightbell.signals.channels import find_channel
 
@@ -55,7 +56,9 @@ def decode(frames: Sequence[bytes]) -> Block:
         raise WireError(f"bad header: {explain(error)}") from None
     width = len(header.channels)
     if not frames[2] or len(frames[2]) % (4 * width):
-        raise WireError(f"{len(frames[2])} bytes are not float32 samples of {width} channel(s)")
+        raise WireError(
+            f"{len(frames[2])} bytes are not float32 samples of {counted(width, 'channel')}"
+        )
     if header.kind == "power" and find_channel("lfb", header.channels) is None:
         raise WireError("a power stream needs a channel named 'lfb'")
     samples = np.frombuffer(frames[2], "<f4").reshape(-1, width)

@@ -14,6 +14,7 @@ from textual.events import DescendantFocus
 from textual.widgets import Label, OptionList, Static
 
 from nightbell.common.errors import InputError
+from nightbell.common.plurals import counted
 from nightbell.common.setting_reference import settings_of
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config
@@ -160,7 +161,9 @@ class PoliciesPane(Pane):
                 edits.draft(self.host.home, self._texts, self._file, changes) if changes else None
             )
             self._tell(
-                f"{len(changes)} change(s). Ctrl+S reviews them." if changes else "No changes."
+                f"{counted(len(changes), 'change')}. Ctrl+S reviews them."
+                if changes
+                else "No changes."
             )
         except InputError as error:
             problem = str(error).partition(": ")[2]

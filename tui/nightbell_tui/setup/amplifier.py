@@ -3,6 +3,7 @@
 import shlex
 from functools import partial
 
+from nightbell.common.plurals import counted
 from nightbell.control.protocol import Status
 from nightbell.store.home import SERVICE_HOME
 from nightbell_tui.dialogs import Note
@@ -40,7 +41,10 @@ class AmplifierStep(Step):
         if stream.simulated:
             return "todo", "The source is simulated, and hears nobody."
         kind = _KINDS.get(stream.kind, stream.kind)
-        return "done", f"Live {kind}: {len(stream.channels)} channel(s) at {stream.rate_hz:g} Hz."
+        return (
+            "done",
+            f"Live {kind}: {counted(len(stream.channels), 'channel')} at {stream.rate_hz:g} Hz.",
+        )
 
     def update_from(self, update: Update, is_shown: bool) -> None:
         if is_shown and self._is_service:

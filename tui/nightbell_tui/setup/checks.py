@@ -6,6 +6,7 @@ import sys
 from functools import partial
 from typing import ClassVar
 
+from nightbell.common.plurals import counted
 from nightbell.control.protocol import Status
 from nightbell.setup.finding import Finding
 from nightbell_tui.dialogs import Note
@@ -47,8 +48,8 @@ class ChecksStep(Step):
         levels = [finding.level for finding in self._findings]
         problems, warnings = levels.count("problem"), levels.count("warning")
         if problems:
-            return "problem", f"{problems} problem(s), and {warnings} warning(s)."
-        return "done", "No problem." + f" Read the {warnings} warning(s)." * bool(warnings)
+            return "problem", f"{counted(problems, 'problem')}, and {counted(warnings, 'warning')}."
+        return "done", "No problem." + f" It gave {counted(warnings, 'warning')}." * bool(warnings)
 
     def entered(self) -> None:
         if self._checked_with != self._circumstances:

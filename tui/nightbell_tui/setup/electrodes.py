@@ -9,6 +9,7 @@ from rich.text import Text
 from textual.widgets import Input
 
 from nightbell.common.errors import NightbellError
+from nightbell.common.plurals import counted
 from nightbell.control.protocol import ChannelReading, Status
 from nightbell_tui.dialogs import Ask, Confirm
 from nightbell_tui.link import Update
@@ -98,7 +99,7 @@ class ElectrodesStep(Step):
             return "todo", "These are simulated."
         names = ", ".join(stream.decoded) if len(stream.decoded) < 5 else ""
         decoding = f"Decoding {names or f'{len(stream.decoded)} channels'}."
-        return "done", decoding + f" {len(bad)} other(s) bad." * bool(bad)
+        return "done", decoding + f" {counted(len(bad), 'other is', 'others are')} bad." * bool(bad)
 
     def update_from(self, update: Update, is_shown: bool) -> None:
         if not (is_shown and update.status and update.status.stream):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from nightbell.common.plurals import counted
 from nightbell.research.data import Data
 from nightbell.research.fading import fading
 from nightbell.research.reports import Advance
@@ -77,7 +78,8 @@ def build(data: Data, source: str, advance: Advance) -> Page:
     days, table = np.array(list(found), "datetime64[D]"), np.array(list(found.values()))
     known = np.isfinite(table)
     page.summary.append(
-        f"{known[:, 0, 0].sum()} day(s) and {known[:, 1, 0].sum()} night(s) have 6 h of signal."
+        f"{counted(known[:, 0, 0].sum(), 'day')} and {counted(known[:, 1, 0].sum(), 'night')} "
+        f"have 6 h of signal."
     )
     trends: dict[tuple[str, str], Trend] = {}
     (levels, level_axes), (gaps, gap_axes) = canvas(2, 2, sharex=True), canvas(2, 2, sharex=True)

@@ -8,6 +8,7 @@ from math import ceil
 
 import numpy as np
 
+from nightbell.common.plurals import counted
 from nightbell.engine.pipeline import Pipeline
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config
@@ -100,7 +101,7 @@ def build(
         kind: np.array([[night.counts[kind, n] for n in bins] for night in nights])
         for kind in PUBLISHED_PER_HOUR
     }
-    page.summary.append(f"{hours.sum():.1f} h of good signal in {len(nights)} night(s).")
+    page.summary.append(f"{hours.sum():.1f} h of good signal in {counted(len(nights), 'night')}.")
     figure, panels = canvas(1, 2, 3.2)
     for axes, (kind, published), colour in zip(
         panels, PUBLISHED_PER_HOUR.items(), (BLUE, ORANGE), strict=True

@@ -7,6 +7,7 @@ from math import nan
 import numpy as np
 from scipy import stats
 
+from nightbell.common.plurals import counted
 from nightbell.research.data import Data
 from nightbell.research.downtime import outages
 from nightbell.research.nights import Night, Totals, read_nights
@@ -114,7 +115,7 @@ def _compare(page: Page, nights: list[Night]) -> None:
         ("True calls in each of those", "2.3", mean(true)),
         ("Misses in each night that had one", "2.4", mean(missed)),
         ("Median time to call", "not measured", took),
-        ("Near misses", "not measured", f"{near}, in {len(nights)} nights"),
+        ("Near misses", "not measured", f"{near}, in {counted(len(nights), 'night')}"),
     ]
     page.summary += [f"{name}: {ours}; the paper: {theirs}." for name, theirs, ours in rows]
     outcomes = zip(OUTCOMES.items(), Totals.of(nights)[1:4], strict=True)
@@ -156,7 +157,7 @@ def build(data: Data, alive_unix_s: float, source: str, advance: Advance) -> Pag
         return page.lacks_data("there is no night in this period.")
     totals = Totals.of(nights)
     page.summary.append(
-        f"{len(nights)} night(s) from {nights[0].night} to {nights[-1].night}: "
+        f"{counted(len(nights), 'night')} from {nights[0].night} to {nights[-1].night}: "
         f"{totals.logged} logged, and {totals.unlabelled} not logged, which are kept apart."
     )
     if not totals.logged:

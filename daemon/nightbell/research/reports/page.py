@@ -13,6 +13,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from nightbell import __version__
+from nightbell.common.plurals import counted
 from nightbell.common.text import csv_cell
 from nightbell.research.reports.papers import PAPERS
 
@@ -115,7 +116,7 @@ class Page:
         self.tables[name] = table = [header, *rows]
         self._body.append(
             f"<details{' open' * (len(table) <= FOLDED_ROWS)}>"
-            f"<summary>{self.name}-{name}.csv, {len(table) - 1} row(s)</summary>"
+            f"<summary>{self.name}-{name}.csv, {counted(len(table) - 1, 'row')}</summary>"
             f"{_table(table)}</details>"
         )
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from nightbell.common.errors import NotGoodEnoughError
+from nightbell.common.plurals import counted
 from nightbell.decoders import yes_no_fit as fitting
 from nightbell.decoders.epochs import Epoch, Trial
 from nightbell.decoders.yes_no import ErpModel
@@ -150,7 +151,7 @@ def _eyes(
     names = [f"eye {n + 1}" for n in range(len(eyes))]
     carried = show_responses(page, eeg, eyes, names, permutations, advance)
     page.summary.append(
-        f"Without {len(eyes)} eye component(s), {rows[1][2]:.0f} % are right. They "
+        f"Without {counted(len(eyes), 'eye component')}, {rows[1][2]:.0f} % are right. They "
         + ("carry an attention effect." if carried else "show no attention effect.")
     )
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from nightbell.common.errors import InputError
+from nightbell.common.plurals import counted
 from nightbell.signals.block import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 from nightbell.signals.channel_kinds import brain_mask
 from nightbell.signals.recording import Recording
@@ -133,7 +134,8 @@ def _identify(path: Path) -> tuple[Path, str]:
 
 def _doubts(recording: Recording, breath_channel: str) -> Iterator[str]:
     if lost := sum(stop - start for start, stop in recording.gaps):
-        yield f"{lost / recording.stream.rate_hz:.4g} s are lost in {len(recording.gaps)} gap(s)."
+        gaps = counted(len(recording.gaps), "gap")
+        yield f"{lost / recording.stream.rate_hz:.4g} s are lost in {gaps}."
     if recording.stream.kind == "voltage":
         middle = recording.row_count // 2
         with np.errstate(all="ignore"):

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from nightbell.common.errors import InputError
+from nightbell.common.plurals import counted
 from nightbell.signals.block import Marker
 from nightbell.signals.recording import Recording
 from nightbell.sources.files.header_text import entries, file_beside, number, sections
@@ -141,7 +142,7 @@ def _markers(path: Path, notices: list[str]) -> tuple[list[Marker], list[tuple[i
             label = text if kind in ("Comment", "Stimulus", "") else f"{kind}/{text}"
             markers.append((int(found[3]) - 1, label))
     if damaged:
-        notices.append(f"{damaged} damaged line(s) of {path.name} are left out.")
+        notices.append(f"{counted(damaged, 'damaged line')} of {path.name} had to be left out.")
     return markers, sorted(segments, key=lambda segment: segment[0])
 
 

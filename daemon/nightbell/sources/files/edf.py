@@ -11,6 +11,7 @@ import edfio
 import numpy as np
 
 from nightbell.common.errors import InputError
+from nightbell.common.plurals import counted
 from nightbell.signals.block import Array, Marker
 from nightbell.signals.channels import lead_of
 from nightbell.signals.recording import Recording
@@ -150,7 +151,7 @@ def _read(path: Path, windows: _Windows, breath_channel: str, zone: tzinfo | Non
 
     notes = _Notes(path, windows, rate_hz)
     if notes.damaged:
-        notices.append(f"Damaged notes in {notes.damaged} record(s) are left out.")
+        notices.append(f"Damaged notes in {counted(notes.damaged, 'record')} are left out.")
     runs = runs_of(path, ((n * per_record, at_s) for n, at_s in notes.resumed), rate_hz, notices)
     markers = [(round(at_s * rate_hz), text) for at_s, text in notes.texts]
     for index in choice.triggers:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from nightbell.common.plurals import counted
 from nightbell.common.text import printable
 from nightbell.signals.recording import Recording
 
@@ -15,7 +16,7 @@ def within_signal(recording: Recording) -> Recording:
     first, last = recording.runs[0][1], recording.end_sample
     if not (outside := [label for at, label in recording.markers if not first <= at <= last]):
         return recording
-    notice = f"{len(outside)} marker(s) lie outside the signal, and are dropped: {_named(outside)}."
+    notice = f"Dropped {counted(len(outside), 'marker')} outside the signal: {_named(outside)}."
     markers = [marker for marker in recording.markers if first <= marker[0] <= last]
     return replace(recording, markers=markers, notices=[*recording.notices, notice])
 

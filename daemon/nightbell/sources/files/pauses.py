@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 
 from nightbell.common.errors import InputError
+from nightbell.common.plurals import counted
 from nightbell.signals.block import Marker
 
 LONGEST_PAUSE_DAYS = 7
@@ -33,8 +34,8 @@ def runs_of(
             runs.append((row, due + round(late)))
     if unknown:
         notices.append(
-            f"The length of {unknown} pause(s) is not given. Each counts as one lost sample, so "
-            "the clock times after it are too early."
+            f"The length of {counted(unknown, 'pause')} is not given. A pause counts as one lost "
+            "sample, so the clock times after it are too early."
         )
     return runs
 
