@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-wheel test-lowest test-systemd test-guards lint format
+.PHONY: demo test test-quick test-wheel test-lowest test-systemd test-guards lint format
 
 # .installed means that the development tools are there too. The demo needs none of them.
 demo: $(or $(wildcard $(VENV)/.installed),$(VENV)/.installed-demo)
@@ -12,11 +12,14 @@ test: $(VENV)/.installed
 	$(BIN)/python -m compileall -q daemon tui  # Or each of many processes may compile it again.
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 4 --dist worksteal
 
+test-quick: $(VENV)/.installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
 test-wheel:
-	tests/wheel.sh $(PYTHON)
+	tests/packaging/wheel.sh $(PYTHON)
 
 test-lowest:
-	tests/lowest.sh $(PYTHON)
+	tests/packaging/lowest.sh $(PYTHON)
 
 test-systemd: $(VENV)/.installed
 	tests/systemd/run.sh $(BIN)/python

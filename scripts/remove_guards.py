@@ -38,7 +38,9 @@ def fault(name: str, policy: str) -> tuple[str, ...]:
 
 
 GUARDS = {
-    "fault-ringing": Guard("engine/engine.py", "        self._ring_for_faults()\n", "", trials(20)),
+    "fault-ringing": Guard(
+        "engine/engine.py", "        self.fault_board.ring_if_due()\n", "", trials(20)
+    ),
     "backup": Guard(
         "engine/night_mode.py", "if self.rhythm.kept_going and", "if False and", trials(20)
     ),
@@ -46,13 +48,13 @@ GUARDS = {
         "engine/night_mode.py",
         "if rebound.calls else events",
         "if False else events",
-        test("test_faults", "a_decoder_that_raises_rings"),
+        test("engine/test_faults", "a_decoder_that_raises_rings"),
     ),
     "escapes": Guard(
         "engine/day_mode.py",
         "events += self._escape(t_s)",
         "pass",
-        test("test_day", "a_click_soon_after_an_escape"),
+        test("decoders/test_day", "a_click_soon_after_an_escape"),
     ),
     "after-stop-rings": Guard(
         "service/after_stop.py",
@@ -82,55 +84,55 @@ GUARDS = {
         "signals/hum.py",
         "return np.asarray(found)",
         "return None",
-        test("test_bad_signal", "leads_that_give_only_hum"),
+        test("signals/test_bad_signal", "leads_that_give_only_hum"),
     ),
     "pace": Guard(
-        "engine/engine.py",
+        "engine/arrivals.py",
         "None if self.simulated else self._pace.trouble",
         "None",
-        test("test_ringing", "off_its_stated_rate"),
+        test("engine/test_ringing", "off_its_stated_rate"),
     ),
     "silence-ends": Guard(
         "engine/silence.py",
         "(mended or not self.left_s(now))",
         "not self.left_s(now)",
-        test("test_ringing", "a_silence_ends"),
+        test("engine/test_ringing", "a_silence_ends"),
     ),
     "cut-off-settings": Guard(
         "store/config.py",
         "if lost := what_is_lost(text := read_text(home.settings), last_good):",
         "if (text := read_text(home.settings)) is None:",
-        test("test_config", "emptied_or_cut_off"),
+        test("store/test_config", "emptied_or_cut_off"),
     ),
     "policy-hand-over": Guard(
         "engine/pipeline.py",
         "self.runner.take_over(outgoing)",
         "pass",
-        test("test_call_survives", "interrupted_rhythm and edit_policy"),
+        test("engine/test_call_survives", "interrupted_rhythm and edit_policy"),
     ),
     "patchy-signal": Guard(
         "engine/signal_watch.py",
         "self._patchy = len(self._lost) > most * MEMORY_FRAMES",
         "pass",
-        test("test_ringing", "a_quarter_lost"),
+        test("engine/test_ringing", "a_quarter_lost"),
     ),
     "brief-glitches": Guard(
         "engine/faults.py",
         "elif spell_s > BRIEF_S:",
         "elif spell_s:",
-        test("test_ringing", "brief_glitches"),
+        test("engine/test_ringing", "brief_glitches"),
     ),
     "restarting-source": Guard(
-        "engine/engine.py",
-        "self._flow.trouble(now.steady_s)",
+        "engine/arrivals.py",
+        "self._flow.trouble(now_s)",
         "None",
-        test("test_faults", "keeps_restarting"),
+        test("engine/test_faults", "keeps_restarting"),
     ),
     "failed-decoder": Guard(
         "engine/pipeline.py",
         "LONE_FAILURE_FRAMES if harmless else FAILURE_FAULT_FRAMES",
         "LONE_FAILURE_FRAMES",
-        test("test_oracle", "may_cost_a_call"),
+        test("benchmarks/test_oracle", "may_cost_a_call"),
     ),
 }
 

@@ -27,7 +27,8 @@ def test_links_and_named_tests_exist(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-    tests = "".join(path.read_text() for path in ROOT.glob("tests/test_*.py"))
+    assert not [p for p in re.findall(r"`(tests/[\w/.]+)`", text) if not (ROOT / p).exists()]
+    tests = "".join(path.read_text() for path in ROOT.glob("tests/**/test_*.py"))
     assert not [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests]
 
 

@@ -1,10 +1,13 @@
 #!/usr/bin/env bash
-# Installs the built wheel in a throwaway systemd container, reboots it, and runs scenario.py there.
+# In a throwaway systemd container, upgrades a running release 0.1.0 to the built wheel. In a second,
+# installs the wheel afresh and reboots. scenario.py has the checks.
 # Nothing is installed on this machine. Usage: run.sh PYTHON
 set -euo pipefail
 python=$(realpath --no-symlinks "$1")
 cd "$(dirname "$0")/../.."
 base=${NIGHTBELL_TEST_ROOT:-/var/tmp/nightbell-test-root} # Kept between runs: it takes minutes.
+
+first_release=69e995b
 
 skip() { echo "SKIPPED the systemd test: $1"; exit 0; }
 [ "$(id -u)" = 0 ] || skip "it needs root"
@@ -62,9 +65,25 @@ cp -a "$base" "$root"
   --dest "$root/opt/wheels" "$(echo "$work"/dist/*.whl)[notify]" 2>&1 | { grep -v '^WARNING' || true; }
 cp tests/systemd/scenario.py "$root/opt/"
 
+pip_install() { inside /opt/nightbell/bin/pip install --quiet --no-index --find-links /opt/wheels "$@"; }
+
 power_on || skip "a container does not boot on this machine"
 inside python3 -m venv /opt/nightbell
-inside /opt/nightbell/bin/pip install --quiet --no-index --find-links /opt/wheels 'nightbell[notify]'
+if git cat-file -e $first_release 2>/dev/null; then
+  mkdir "$work/old"
+  git archive $first_release | tar -x -C "$work/old"
+  "$python" -m build --wheel --outdir "$root/opt/old" "$work/old" >/dev/null 2>&1
+  pip_install "/opt/old/$(ls "$root/opt/old")"
+  inside /opt/nightbell/bin/python /opt/scenario.py upgrade
+  power_off
+  mv "$root" "$work/upgraded"
+  cp -a "$base" "$root"
+  mv "$work"/upgraded/opt/* "$root/opt/" # Installing the dependencies again would only take time.
+  power_on
+else
+  echo "SKIPPED the upgrade: this copy lacks the history of release 0.1.0 (git fetch --unshallow)"
+fi
+pip_install 'nightbell[notify]'
 inside /opt/nightbell/bin/python /opt/scenario.py install
 power_off
 power_on

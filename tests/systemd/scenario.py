@@ -68,6 +68,50 @@ def install():
     sh("nightbell silence 1m")
 
 
+def upgrade_checks(board):
+    """This process starts on release 0.1.0, and follows the steps in docs/install.md."""
+
+    def status():
+        return json.loads(sh("nightbell status --json"))
+
+    def stored():
+        return {path: path.read_bytes() for path in (HOME.settings, *HOME.policies.iterdir())}
+
+    def rang(count):
+        return [each.on for each in board.history].count(True) == count and not board.coils[0]
+
+    # The simulated person calls once, soon after each start of the source.
+    HOME.root.mkdir()
+    HOME.settings.write_text(SETTINGS)
+    sh('/opt/nightbell/bin/nightbell install --source "sim --script 40:call --speed 20"')
+    wait_for(lambda: rang(1), "a call on the old release")
+    old, files, log = status(), stored(), list(eventlog.read(HOME))
+    assert old["version"] == "0.1.0"
+
+    sh("cp -a /var/lib/nightbell /var/lib/nightbell-0.1.0")
+    sh("/opt/nightbell/bin/pip install --no-index --find-links /opt/wheels /opt/wheels/nightbell-*")
+    assert status()["pid"] == old["pid"] and status()["can_call"]
+    sh("nightbell install")
+    assert sh("nightbell --version").split()[-1] == status()["version"] != old["version"]
+    assert stored() == files and list(eventlog.read(HOME))[: len(log)] == log
+    wait_for(lambda: rang(2), "a call on the new release")
+    assert [each["cause"] for each in logged("call.placed")] == ["sequence", "sequence"]
+    yield "a running 0.1.0 is upgraded in silence, keeps its home, and then hears a call"
+
+    assert "nightbell adopt" in sh("nightbell doctor", check=False)
+    sh("nightbell adopt --yes && nightbell adopt --night-rhythm --yes")
+    wait_for(lambda: status()["policy"] == "night-rhythm", "the adopted schedule")
+    assert "nightbell adopt" not in sh("nightbell doctor", check=False)
+    sh("systemctl restart nightbell-source")
+    wait_for(lambda: rang(3) and logged("call.placed", cause="rhythm"), "a call by the rhythm")
+    yield "after `adopt`, the rhythm detector rings"
+
+    sh("nightbell silence 20m")
+    sh("systemctl disable --now nightbell nightbell-source nightbell-awake nightbell-notify")
+    assert rang(3) and not sh("pgrep -u nightbell", check=False) and stored()
+    yield "the service is removed in silence, and leaves the home"
+
+
 def checks(board):
     def rings():
         return sum(each.on for each in board.history)
@@ -111,7 +155,7 @@ def checks(board):
     wait_for(lambda: rings() == 2 and not board.coils[0], "its pulse")
     assert HOME.settings.read_text() == SETTINGS
     wait_for(kept_awake, "the lock, which an upgrade takes again")
-    yield "an upgrade is silent and keeps the settings, and the person's call reaches the relay"
+    yield "installing again is silent and keeps the settings, and the person's call rings"
 
     restarts_after(signal.SIGSTOP)
     restarts_after(signal.SIGKILL)
@@ -161,11 +205,14 @@ def checks(board):
     yield "the notifier's unit tells of a call and of a stopped daemon, and keeps its URL secret"
 
 
-def check():
+def check(run):
     with EmulatedBoard("kmtronic", Path("/run/relay")) as board:
         os.chown(board.port, 0, grp.getgrnam("dialout").gr_gid)
-        passed = [print("ok:", each, flush=True) for each in checks(board)]
+        passed = [print("ok:", each, flush=True) for each in run(board)]
     print(f"systemd: {len(passed)} passed, 0 failed")
 
 
-{"install": install, "check": check}[sys.argv[1]]()
+if sys.argv[1] == "install":
+    install()
+else:
+    check({"check": checks, "upgrade": upgrade_checks}[sys.argv[1]])

@@ -29,12 +29,16 @@ def ask(
     question: Annotated[
         str | None, typer.Argument(help="It is spoken to the person, and logged.")
     ] = None,
-    check: Annotated[bool, typer.Option("--check", help="Ask one with a known answer.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Ask a question whose answer is known, as a check.")
+    ] = False,
     familiarise: Annotated[
-        bool, typer.Option("--familiarise", help="Play a block to practise on; nothing is decoded.")
+        bool,
+        typer.Option("--familiarise", help="Only play the words, for the person to practise on."),
     ] = False,
     wav: Annotated[
-        Path | None, typer.Option(help="Only write a block, and print its onsets.")
+        Path | None,
+        typer.Option(help="Only write the words to this file, and print when each starts."),
     ] = None,
     json: JsonOption = False,
     home: HomeOption = None,

@@ -32,12 +32,14 @@ app = group("Fit a decoder to the person: live, by sound, or from marked files."
 history = group("List calibrations, choose one, or roll back.")
 
 Files = Annotated[
-    list[Path] | None, typer.Argument(help="Marked recordings. None: calibrate live.")
+    list[Path] | None, typer.Argument(help="Recordings with markers. Give none to calibrate live.")
 ]
 Draft = Annotated[bool, typer.Option("--draft", help="Keep it in the history, but do not use it.")]
-Published = Annotated[bool, typer.Option("--published", help="From files: the paper's method.")]
+Published = Annotated[
+    bool, typer.Option("--published", help="With files, use the paper's method in place of ours.")
+]
 By = Annotated[str | None, typer.Option(hidden=True)]
-Kind = Annotated[str, typer.Argument(help="Such as night.")]
+Kind = Annotated[str, typer.Argument(help="Which calibration, such as night.")]
 
 
 def _tell_daemon(home: "Home") -> None:
@@ -127,7 +129,8 @@ def _calibrate(
 def night(
     files: Files = None,
     long: Annotated[
-        bool, typer.Option("--long", help="Live: four minutes, to learn channels and bands too.")
+        bool,
+        typer.Option("--long", help="Take four minutes live, to learn channels and bands too."),
     ] = False,
     marker: MarkerOption = None,
     draft: Draft = False,
@@ -137,7 +140,9 @@ def night(
     home: HomeOption = None,
     rate: RateOption = None,
 ) -> None:
-    """The night call, from movements marked `move` and `rest`. Exits 3 if not good enough.
+    """Calibrate the night call. Exits 3, and changes nothing, if it is not good enough.
+
+    Files need the markers `move` and `rest`.
 
     Example: nightbell calibrate night run1.edf run2.edf --marker T0=rest --marker T1=move
     """
@@ -170,7 +175,7 @@ def day(
     home: HomeOption = None,
     rate: RateOption = None,
 ) -> None:
-    """Clicks and escapes, from brief movements marked `move` and `rest`."""
+    """Calibrate clicks and escapes. Files need brief movements, marked `move` and `rest`."""
 
     def fit(recordings: list["Recording"], settings: "Settings") -> "Fit":
         from nightbell.decoders.day_fit import fit_day
@@ -191,7 +196,7 @@ def idle(
     home: HomeOption = None,
     rate: RateOption = None,
 ) -> None:
-    """The idle switch, from spike counts marked `active`, `idle` and `unscored`."""
+    """Calibrate the idle switch. Files need spike counts, marked `active` and `idle`."""
 
     def fit(recordings: list["Recording"], settings: "Settings") -> "Fit":
         from nightbell.decoders.idle_fit import fit_idle
@@ -211,11 +216,12 @@ def yes_no(
     by: By = None,
     home: HomeOption = None,
     old_words: Annotated[
-        bool, typer.Option("--old-words", help="From files: they were made with 0.1.0's words.")
+        bool,
+        typer.Option("--old-words", help="The files were recorded with release 0.1.0's words."),
     ] = False,
     rate: RateOption = None,
 ) -> None:
-    """Yes/no, from instructed blocks. Exits 3 unless they are decoded above chance."""
+    """Calibrate yes/no answers. Exits 3 unless known answers come out better than chance."""
     place = existing_home(home)
 
     def fit(recordings: list["Recording"], settings: "Settings") -> "Fit":
@@ -252,7 +258,7 @@ def _known(kind: str) -> str:
 
 @history.command("list")
 def list_(home: HomeOption = None) -> None:
-    """Every calibration, oldest first. A star marks those in use."""
+    """List every calibration, oldest first. A star marks those in use."""
     from nightbell.store.calibrations import KINDS, Calibrations
 
     store = Calibrations(existing_home(home))
@@ -266,7 +272,11 @@ def list_(home: HomeOption = None) -> None:
 
 
 @history.command()
-def use(kind: Kind, number: int, home: HomeOption = None) -> None:
+def use(
+    kind: Kind,
+    number: Annotated[int, typer.Argument(help="As `calibrations list` shows it.")],
+    home: HomeOption = None,
+) -> None:
     """Take a calibration from the history into use."""
     from nightbell.store.calibrations import Calibrations
 

@@ -105,7 +105,7 @@ def practise(home: HomeOption = None) -> None:
 
 @app.command()
 def ack(home: HomeOption = None) -> None:
-    """Acknowledge: release a held call, and stop its repeats."""
+    """Say that the call was answered. A held relay lets go, and repeats stop."""
     from nightbell.control.client import Client
 
     count = Client(home_at(home)).acknowledge()

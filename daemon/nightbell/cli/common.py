@@ -95,7 +95,12 @@ def positive(value: float | None) -> float | None:
 
 RateOption = Annotated[
     float | None,
-    typer.Option("--rate", metavar="HZ", callback=positive, help="For a table that has no time."),
+    typer.Option(
+        "--rate",
+        metavar="HZ",
+        callback=positive,
+        help="Samples a second, for a table that has no time column.",
+    ),
 ]
 
 

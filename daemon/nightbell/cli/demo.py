@@ -48,7 +48,7 @@ def _narrate(record: Record) -> str | None:
 
 
 def demo() -> None:
-    """The whole appliance, with a simulated person and relay.
+    """Try Nightbell with a simulated person and relay.
 
     In a terminal you play the person. Otherwise it shows a day, a night and a call, and exits.
     """

@@ -27,7 +27,9 @@ def export(
     since: SinceOption = None,
     until: UntilOption = None,
     night: NightOption = None,
-    kind: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.BIDS,
+    kind: Annotated[
+        Format, typer.Option("--format", case_sensitive=False, help="BIDS, or EDF+ files.")
+    ] = Format.BIDS,
     anonymise: Annotated[
         bool,
         typer.Option(

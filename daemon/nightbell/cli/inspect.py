@@ -18,7 +18,7 @@ from nightbell.common.text import printable
 
 
 def inspect(
-    path: Annotated[Path, typer.Argument(metavar="FILE")],
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     json: JsonOption = False,
     marker: MarkerOption = None,
     rate: RateOption = None,

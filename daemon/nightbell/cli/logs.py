@@ -60,7 +60,10 @@ def logs(
     until: UntilOption = None,
     night: NightOption = None,
     event: Annotated[
-        list[str] | None, typer.Option(help="A name, a family (call) or a pattern. May repeat.")
+        list[str] | None,
+        typer.Option(
+            help="An event's name, a family such as call, or a pattern. Repeat it for more."
+        ),
     ] = None,
     level: Annotated[
         Level, typer.Option(case_sensitive=False, help="The lowest level to show.")

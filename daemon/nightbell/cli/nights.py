@@ -29,7 +29,7 @@ def list_(
     last: Annotated[int, typer.Option(min=1, help="How many nights to show.")] = 14,
     home: HomeOption = None,
 ) -> None:
-    """Each night's calls, near misses and outcome, and the running totals."""
+    """Show each night's calls, near misses and outcome, and the totals."""
     from nightbell.research.nights import Totals, read_nights
     from nightbell.store.config import usable_settings
     from nightbell.store.logquery import unix_s
@@ -57,7 +57,12 @@ def list_(
 
 
 @app.command()
-def label(call_id: str, verdict: Verdict, note: Note = "", home: HomeOption = None) -> None:
+def label(
+    call_id: Annotated[str, typer.Argument(help="As `nights list` shows it.")],
+    verdict: Annotated[Verdict, typer.Argument(help="Whether the person meant to call.")],
+    note: Note = "",
+    home: HomeOption = None,
+) -> None:
     """Mark a call as intended or false. Label it again to correct it."""
     from nightbell.research.nights import label_call
 

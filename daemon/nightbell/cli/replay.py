@@ -135,7 +135,7 @@ def replay(
     home: HomeOption = None,
     rate: RateOption = None,
 ) -> None:
-    """Run recordings through the engine. Touches no relay and stores nothing.
+    """Show what a recording would have set off. Nothing rings, and nothing is stored.
 
     Example: nightbell replay night.edf --policy night
 

@@ -130,7 +130,9 @@ def circadian(
 @app.command("day-at-night")
 def day_at_night(
     files: Files = None,
-    policy: Annotated[str, typer.Option(help="Whose click and escape settings.")] = "day",
+    policy: Annotated[
+        str, typer.Option(help="The policy whose click and escape settings are used.")
+    ] = "day",
     since: SinceOption = None,
     until: UntilOption = None,
     night: NightOption = None,
@@ -201,7 +203,7 @@ def idle(
     home: HomeOption = None,
     rate: RateOption = None,
 ) -> None:
-    """TP, FP, the cost function, PPV and NPV of the idle switch, against T."""
+    """How well the idle switch tells work from rest, for each length of history."""
     from nightbell.research.reports.idle import build
     from nightbell.store.config import usable_settings
 

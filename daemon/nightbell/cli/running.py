@@ -15,7 +15,7 @@ _COLOURS = {"good": "green", "warn": "yellow", "bad": "red"}
 
 
 def init(home: HomeOption = None) -> None:
-    """Write a new home with the shipped policies. Never overwrites."""
+    """Make a new home: the folder for settings and data. No file is ever overwritten."""
     place = home_at(home)
     written = place.create()
     for path in written:
@@ -29,7 +29,7 @@ def init(home: HomeOption = None) -> None:
 
 
 def run(home: HomeOption = None) -> None:
-    """Run the daemon in the foreground."""
+    """Run the daemon, which listens for calls and works the relay, in this terminal."""
     from nightbell.service.daemon import Daemon
     from nightbell.service.lock import exclusive
 
@@ -93,7 +93,7 @@ def status(home: HomeOption = None, json: JsonOption = False) -> None:
 def mode(
     name: Annotated[str, typer.Argument(help="A policy's name, or auto.")], home: HomeOption = None
 ) -> None:
-    """Override the schedule until its next change, or return to it with `auto`."""
+    """Use another policy until the schedule's next change. `auto` returns to the schedule."""
     from nightbell.control.client import Client
 
     client = Client(home_at(home))
@@ -104,7 +104,7 @@ def mode(
 
 
 def wake(home: HomeOption = None) -> None:
-    """Wake the day decoders, for a person who slept past the morning switch."""
+    """Turn clicks on, for a person who slept past the morning switch."""
     from nightbell.control.client import Client
 
     Client(home_at(home)).wake()

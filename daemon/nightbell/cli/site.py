@@ -22,7 +22,7 @@ def _check_source(words: list[str]) -> None:
 def install(
     source: Annotated[
         str | None,
-        typer.Option(help="What follows `nightbell source`, to run it as a service too."),
+        typer.Option(help="The amplifier's source, such as 'lsl --name actiCHamp'."),
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the files.")] = False,
 ) -> None:
@@ -58,7 +58,7 @@ def doctor(home: HomeOption = None) -> None:
 
 
 def keys(home: HomeOption = None) -> None:
-    """Make CURVE keys, for an amplifier on another machine."""
+    """Make the keys that encrypt the link to an amplifier on another machine."""
     from nightbell.store.keys import create_keys
 
     print(f"Wrote {create_keys(existing_home(home))}.")

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from nightbell.sources.amplifiers import Link
     from nightbell.sources.publisher import Publisher
 
-app = group("Publish an amplifier on the home's endpoint.")
+app = group("Pass an amplifier's signal to the daemon.")
 Speed = Annotated[float, typer.Option(callback=positive, help="Times faster than real time.")]
 WAIT_FOR_DAEMON_S = 10
 
@@ -97,9 +97,11 @@ def _needing_extra(name: str) -> Iterator[None]:
 @app.command()
 def brainflow(
     board: Annotated[str, typer.Option(help="A name or an id: cyton, ganglion, synthetic, ...")],
-    serial_port: str | None = None,
+    serial_port: Annotated[str | None, typer.Option(help="The port of its dongle.")] = None,
     file: Annotated[str | None, typer.Option(help="For the playback board.")] = None,
-    master_board: Annotated[str | None, typer.Option(help="The board that made it.")] = None,
+    master_board: Annotated[
+        str | None, typer.Option(help="For playback: the board that recorded the file.")
+    ] = None,
     option: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="Another BrainFlow input parameter. May repeat."),
@@ -130,7 +132,9 @@ def brainflow(
 @app.command()
 def lsl(
     name: Annotated[str | None, typer.Option(help="The stream's name.")] = None,
-    kind: Annotated[str, typer.Option("--type", help="Without a name: its type.")] = "EEG",
+    kind: Annotated[
+        str, typer.Option("--type", help="The stream's type, if you give no name.")
+    ] = "EEG",
     markers_from: Annotated[
         list[str] | None, typer.Option(help="A marker stream. Default: all of type Markers.")
     ] = None,
@@ -149,9 +153,11 @@ def lsl(
 
 @app.command()
 def openephys(
-    host: str = "127.0.0.1",
+    host: Annotated[str, typer.Option(help="The machine that runs Open Ephys.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=1, max=65_534, help="The plugin's data port.")] = 5556,
-    stream: Annotated[str | None, typer.Option(help="Default: the first that is heard.")] = None,
+    stream: Annotated[
+        str | None, typer.Option(help="The stream's name. Default: the first that is heard.")
+    ] = None,
     marker: MarkerOption = None,
     home: HomeOption = None,
 ) -> None:
@@ -166,7 +172,7 @@ def openephys(
 
 @app.command()
 def file(
-    path: Annotated[Path, typer.Argument(metavar="FILE")],
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     speed: Speed = 1,
     marker: MarkerOption = None,
     home: HomeOption = None,
@@ -197,8 +203,12 @@ def sim(
         Simulated, typer.Option(help="What measures the person.")
     ] = Simulated.IMPLANT,
     seed: Annotated[int, typer.Option(help="The same seed gives the same signal.")] = 1,
-    clarity: Annotated[float, typer.Option(min=0, max=3, help="1 is a clear signal.")] = 1,
-    breaths_per_min: Annotated[float, typer.Option(min=6, max=30)] = 15,
+    clarity: Annotated[
+        float, typer.Option(min=0, max=3, help="How strong the signal is. 1 is clear.")
+    ] = 1,
+    breaths_per_min: Annotated[
+        float, typer.Option(min=6, max=30, help="How fast the person breathes.")
+    ] = 15,
     duration_s: Annotated[
         float | None, typer.Option(callback=positive, help="Stop after this much signal.")
     ] = None,
@@ -238,11 +248,22 @@ def sim(
 @app.command()
 def listener(
     means: Annotated[Word, typer.Option(help="Their answer to open questions.")] = Word.YES,
-    clarity: Annotated[float, typer.Option(min=0, max=3, help="0 does not respond.")] = 1,
-    drift_ppm: Annotated[float, typer.Option(min=-500, max=500)] = 100,
-    trigger: Annotated[bool, typer.Option("--trigger", help="Add a channel, TRIG.")] = False,
-    freeze_after_s: Annotated[float | None, typer.Option(help="Then repeat old data.")] = None,
-    seed: int = 1,
+    clarity: Annotated[
+        float, typer.Option(min=0, max=3, help="How clearly they respond. At 0 they do not.")
+    ] = 1,
+    drift_ppm: Annotated[
+        float,
+        typer.Option(
+            min=-500, max=500, help="How far the amplifier's clock is off, in millionths."
+        ),
+    ] = 100,
+    trigger: Annotated[
+        bool, typer.Option("--trigger", help="Add a channel, TRIG, that pulses with each word.")
+    ] = False,
+    freeze_after_s: Annotated[
+        float | None, typer.Option(help="From this time on, repeat old data, as a fault.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same person.")] = 1,
     home: HomeOption = None,
 ) -> None:
     """A simulated yes/no listener on 32 channels. They hear the .wav file named by sound.output."""

@@ -11,7 +11,7 @@ def in_terminal() -> bool:
 
 
 def tui(home: HomeOption = None) -> None:
-    """The terminal interface. Closing it changes nothing at the bedside."""
+    """Open the terminal interface. Closing it changes nothing at the bedside."""
     place = existing_home(home)
     if not in_terminal():
         raise InputError("The interface needs a terminal. Over SSH: ssh -t bedside nightbell tui")

@@ -21,7 +21,7 @@ from nightbell.store import eventlog
 from nightbell.store.config import load_config
 from recorded_night import record_night
 from rig import cli
-from test_tui import technician
+from technician import technician
 
 NIGHT_S, BRIEF_AT_S, CALL_AT_S = 2400, 500, 1500
 

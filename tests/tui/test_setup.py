@@ -23,8 +23,8 @@ from nightbell.store.config import load_config
 from nightbell_tui.setup import ports
 from nightbell_tui.setup.site import was_ever_proven
 from site_rig import Site, wait_for
-from test_terminal import Terminal
-from test_tui import screen_text, technician
+from technician import screen_text, technician
+from terminal import Terminal
 
 CAP = Stream("voltage", 250, ("C3", "C4", "ECG", *(f"E{n}" for n in range(4, 257))))
 
@@ -158,7 +158,7 @@ def test_an_output_keeps_its_card_number_only_where_its_name_would_find_another(
 
 
 def test_the_recipe_without_systemd_opens_on_setup_and_nothing_else_writes_there(tmp_path):
-    manual = (Path(__file__).parents[1] / "docs/install.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/install.md").read_text()
     recipe = re.search(r"## Without systemd\s+```sh\n(.*?)```", manual, re.S)[1]
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
 

@@ -20,7 +20,7 @@ from nightbell.store import edits, eventlog
 from nightbell.store.config import load_config
 from rig import cli
 from site_rig import wait_for
-from test_tui import screen_text, technician
+from technician import screen_text, technician
 
 TOKEN = "s3cr3tT0ken"
 

@@ -102,7 +102,7 @@ def test_a_click_closes_its_own_channel_and_never_the_call_contact():
 
 
 def test_from_an_escape_through_the_menu_to_the_relay_and_the_documented_client(site):
-    manual = (Path(__file__).parents[1] / "docs/day.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/day.md").read_text()
     site.configure(relay={"switch_channel": 2}, sound={"output": "none"})
     site.always("day")
     site.start()

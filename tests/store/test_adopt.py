@@ -29,7 +29,7 @@ OFF = {"role": "off"}
 @pytest.fixture
 def old(tmp_path):
     """A home that release 0.1.0 wrote."""
-    shutil.copytree(Path(__file__).parent / "homes/v1", tmp_path / "home")
+    shutil.copytree(Path(__file__).parents[1] / "homes/v1", tmp_path / "home")
     (tmp_path / "home/state/engine.json").unlink()
     with Site(tmp_path) as site:
         site.configure(schedule={"8:00": "day", "10:00 PM": "Night"})

@@ -14,8 +14,8 @@ from nightbell.research.trend import fit_trend
 from nightbell.signals.block import Stream
 from nightbell.signals.recording import Recording
 from recorded_night import record_night
+from reporting import log, report
 from rig import POWER, cli, simulated
-from test_reports import log, report
 
 SCALP = Scalp(["Fz", "EEG C3-REF", "Cz", "C4", "Pz", "Oz", "E9"])
 

@@ -16,7 +16,7 @@ from nightbell_tui.panes.calibration import MOVEMENT_TITLE, TRACE_TITLES
 from nightbell_tui.sentences import sentence
 from nightbell_tui.words import bar
 from rig import Bench, calibrate_listener, calling, config, simulated
-from test_tui import screen_text, technician
+from technician import screen_text, technician
 
 EXAMPLES = {str: "x", int: 1, float: 1.0, bool: True, list: ["+x"], dict: {}}
 

@@ -30,7 +30,7 @@ from nightbell.sources.numbering import ByCounter, ByStamps
 from nightbell.sources.publisher import Publisher
 from site_rig import Site, wait_for
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 LOOPBACK_ONLY = """[ports]
 IPv6 = disable
 [multicast]
@@ -182,7 +182,7 @@ def test_lsl_with_markers_a_gap_and_an_outlet_that_comes_back(tmp_path):
         "LSLAPICFG": str(tmp_path / "lsl.cfg"),
         "PYTHONPATH": str(ROOT / "benchmarks"),
     }
-    command = [*private, sys.executable, ROOT / "tests/lsl_scenario.py", tmp_path]
+    command = [*private, sys.executable, ROOT / "tests/support/lsl_scenario.py", tmp_path]
     done = subprocess.run(command, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-2000:]
 

@@ -2,7 +2,7 @@
 # Installs the oldest release of each dependency that pyproject.toml allows, with the extras that
 # users install, and runs lowest.py on them. Usage: lowest.sh PYTHON
 set -euo pipefail
-checkout=$(realpath "$(dirname "$0")/..")
+checkout=$(realpath "$(dirname "$0")/../..")
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 extras=$("$1" -c 'import sys, tomllib
@@ -15,4 +15,4 @@ print(*sorted(names.keys() - {"dev", "benchmarks"}), sep=",")' <"$checkout/pypro
 "$work/tools/bin/uv" pip install --quiet --python "$work/venv" --resolution lowest-direct \
   --reinstall-package nightbell "$checkout[$extras]"
 cd "$work"
-PYTHONPATH=$checkout/benchmarks venv/bin/python "$checkout/tests/lowest.py" "$extras"
+PYTHONPATH=$checkout/benchmarks venv/bin/python "$checkout/tests/packaging/lowest.py" "$extras"

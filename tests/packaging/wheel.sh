@@ -2,7 +2,7 @@
 # Installs the wheel, and then the git repository, and uses each from outside the checkout.
 # Usage: wheel.sh PYTHON
 set -euo pipefail
-checkout=$(realpath "$(dirname "$0")/..")
+checkout=$(realpath "$(dirname "$0")/../..")
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 "$1" -m venv "$work/venv"

@@ -81,7 +81,7 @@ def test_the_demos_person_is_heard_within_a_minute_at_the_start_and_again_at_onc
 
 def test_make_demo_installs_no_development_tools_and_make_test_still_does(tmp_path):
     def plan(target):
-        command = ["make", "-n", "-C", Path(__file__).parents[1], target, f"VENV={tmp_path}"]
+        command = ["make", "-n", "-C", Path(__file__).parents[2], target, f"VENV={tmp_path}"]
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
     assert "pip install --editable .\n" in plan("demo") and "[dev]" not in plan("demo")

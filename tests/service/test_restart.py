@@ -33,7 +33,7 @@ from nightbell.store.recordings import Stamp, TrackWriter, stems
 from rig import POWER, Bench, config, shipped, simulated
 from site_rig import wait_for
 
-CALIBRATIONS = Path(__file__).parent / "homes/v1/calibrations"
+CALIBRATIONS = Path(__file__).parents[1] / "homes/v1/calibrations"
 
 
 def publish(site, samples, first=0):

@@ -12,7 +12,7 @@ from nightbell.service.sound.voice import Voice
 from nightbell.store import eventlog
 from rig import Bench, calling, cli, config, simulated, with_policy
 from site_rig import wait_for
-from test_tui import technician
+from technician import technician
 
 SCHEDULE = {"08:00": "day", "22:00": "night-rhythm"}
 REST_S = 60

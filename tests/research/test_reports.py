@@ -1,9 +1,7 @@
 """The reports, on homes whose answers are known."""
 
 import csv
-import re
 from dataclasses import replace
-from datetime import datetime
 
 import numpy as np
 import pytest
@@ -13,29 +11,12 @@ from nightbell import events
 from nightbell.engine.faults import raised
 from nightbell.research.fading import fading
 from nightbell.sources.sim import year
-from nightbell.store import eventlog
 from nightbell.store.home import Home
 from nightbell_tui.app import NightbellApp
-from rig import cli, listener_blocks, samples_of
+from reporting import log, report, table
+from rig import listener_blocks, samples_of
 from site_rig import Site
-from test_tui import Technician
-
-
-def report(site, *arguments):
-    summary = cli(site, "report", *arguments, "--out", site.root / "reports")
-    page = (site.root / "reports" / f"{arguments[0]}.html").read_text()
-    assert not re.search(r'<script|<link|(src|href)="(?!data:)', page)
-    return summary
-
-
-def table(site, name):
-    with (site.root / "reports" / f"{name}.csv").open() as file:
-        return list(csv.reader(file))[1:]
-
-
-def log(site, *entries):
-    records = [event.record(datetime.fromisoformat(ts).timestamp()) for ts, event in entries]
-    eventlog.append(site.home, records)
+from technician import Technician
 
 
 def test_night_totals_across_midnight_and_both_daylight_saving_changes(site):

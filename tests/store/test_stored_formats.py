@@ -18,7 +18,7 @@ from nightbell.store.home import Home
 from nightbell.store.state_file import load_state
 from rig import cli
 
-SAMPLE = Path(__file__).parent / "homes/v1"
+SAMPLE = Path(__file__).parents[1] / "homes/v1"
 
 
 @pytest.fixture

@@ -1,0 +1,86 @@
+"""Programs that were written against release 0.1.0 still run."""
+
+import subprocess
+import sys
+from importlib import import_module
+from operator import attrgetter
+
+import pytest
+
+from nightbell import moved
+from nightbell.decoders.yes_no import YesNoSettings
+from nightbell.engine.cues import PLANS
+from rig import Bench, config, simulated
+
+OLD_PROGRAM = """
+import nightbell.errors
+from nightbell import text
+from nightbell.decoders.rhythm import DEFAULT_PACES, Evidence
+from nightbell.service import doctor
+from nightbell.service.client import Client
+from nightbell.service.presenter import Presenter
+from nightbell.store.home import Home
+
+try:
+    Client(Home(Path("/nonexistent")), timeout_s=0.01).status()
+except nightbell.errors.NoDaemonError:
+    print(text.parse_duration_s("2m"), callable(doctor.examine), Presenter.__name__)
+"""
+
+
+@pytest.mark.slow
+def test_a_new_process_finds_the_old_paths():
+    program = "from pathlib import Path" + OLD_PROGRAM
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout == "120.0 True WordPlayer\n", done.stderr
+
+
+@pytest.mark.parametrize(("old", "new"), moved.MODULES.items())
+def test_an_old_module_is_the_new_one_so_a_patch_reaches_both(old, new):
+    assert import_module(old) is import_module(new)
+    assert import_module(old).__spec__.name == new
+
+
+def test_a_module_that_never_was_is_still_missing():
+    with pytest.raises(ModuleNotFoundError):
+        import_module("nightbell.service.nothing")
+
+
+def test_every_old_member_of_the_engine_leads_somewhere():
+    engine = Bench(config("night")).engine
+    for old, new in moved.NAMES["nightbell.engine.engine"].items():
+        if old != "*":
+            assert getattr(engine, old.removeprefix("Engine.")) == attrgetter(new)(engine)
+
+
+def test_the_engine_obeys_its_old_commands():
+    from nightbell.events import RehearsalChanged
+
+    bench = Bench(config("night")).play(simulated([], 5))
+    bench.engine.silence(duration_s=600)
+    bench.engine.rehearse(30)
+    bench.engine.bad_messages = 7
+    assert (bench.engine.silenced_for_s, bench.engine.arrivals.bad_messages) == (600, 7)
+    assert bench.engine.pipeline.runner.night.rehearsal_frames == 150
+    assert bench.events[-1] == RehearsalChanged(state="open")
+
+
+def test_an_old_name_takes_its_old_arguments():
+    from nightbell.service.interview import follow
+    from nightbell.service.listening import BlockRunner
+
+    from nightbell.events import FaultRaised
+
+    told = []
+
+    class Player:
+        def keep_sounds(self, settings, then):
+            told.append("keep")
+
+        def stop(self, reason):
+            told.append(reason)
+
+    BlockRunner(PLANS["yes-no"], presenter=Player(), settings=YesNoSettings(), fail=print)
+    lost = FaultRaised(fault="no_signal", message="", next_step="", rings=True)
+    follow(lost, None, presenter=Player())
+    assert told == ["keep", "the signal stopped"]
