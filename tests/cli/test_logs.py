@@ -92,6 +92,7 @@ def example(kind):
     return example(get_args(kind)[0]) if type(None) in get_args(kind) else kind()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", EVENT_TYPES.values(), ids=EVENT_TYPES)
 def test_every_event_agrees_with_the_schema(kind):
     check = jsonschema.Draft202012Validator(event_schema()).is_valid

@@ -30,6 +30,7 @@ def one_channel_drifts_up(rates_hz):
     rates_hz[:, 0] *= 10
 
 
+@pytest.mark.slow
 def test_one_odd_pause_does_not_set_the_threshold():
     later = IdleData([session(2)])
     usual = later.tried(fit_idle([session(1)]).readout)
@@ -38,6 +39,7 @@ def test_one_odd_pause_does_not_set_the_threshold():
     assert odd.tp > usual.tp - 0.05
 
 
+@pytest.mark.slow
 def test_a_channel_that_drifts_does_not_make_idle_time_active():
     readout = fit_idle([session(1)]).readout
     assert IdleData([session(2, one_channel_drifts_up)]).tried(readout).fp < 0.05

@@ -56,6 +56,7 @@ def cued(plan="night", **response):
     return Recording.of("", POWER, power(round(edges_s[-1]), edges_s[1:-1], **response), markers)
 
 
+@pytest.mark.slow
 def test_a_faint_call_gets_through_after_minutes():
     faint = [
         calls_s(power(460, steady(end_s=460), dip=0.85, rebound=1.15, noise=0.6, seed=seed))
@@ -85,6 +86,7 @@ def test_a_fast_breather_calls_with_two_breaths_to_a_spell(rate):
     assert calls_s(power(100, steady(rate / 2)), breaths_per_min=rate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [10, 11, 13, 17, 22, 25, 26, 27, 33, 35, 40])
 def test_power_that_follows_every_breath_never_calls(rate):
     breath = pressure(600, steady(rate, 0, 600))
@@ -110,6 +112,7 @@ def test_breaths_are_counted_in_any_unit_and_either_sign(scale):
     assert counter.per_min == pytest.approx(15, abs=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mean_s", "per_spell"), [(4, 1), (2.2, 2)])
 def test_uneven_breaths_call_sooner_when_they_are_counted(mean_s, per_spell):
     by_clock_s = counted_s = 0
@@ -183,6 +186,7 @@ def test_a_slow_response_has_its_lag_learned():
     assert fit.figures["lag_s"] == 1.6
 
 
+@pytest.mark.slow
 def test_trying_many_waveforms_and_both_bands_does_not_believe_noise():
     accepted = 0
     for seed in range(60):

@@ -39,6 +39,7 @@ def test_the_long_calibration_finds_the_channel_and_leaves_out_a_dead_one():
     assert all(np.argmax(np.abs(f.weights)) == 4 for f in learned.readout.filters[2::3])
 
 
+@pytest.mark.slow
 def test_a_short_calibration_keeps_what_a_long_one_learned():
     learned = fit(grid_session("night-long", 1)).readout
     evening = fit(grid_session("night", 2), current=learned).readout
@@ -51,6 +52,7 @@ def test_learning_on_noise_is_refused():
         fit(grid_session("night-long", 1, strength=0))
 
 
+@pytest.mark.slow
 def test_a_sleeping_person_is_hardly_ever_taken_for_a_calibration():
     accepted = 0
     for seed in range(100):

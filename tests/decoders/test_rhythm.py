@@ -19,6 +19,7 @@ def pulses(period_s, width_s, height=1.5):
     return height * (T_S % period_s < width_s)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("breaths_per_min", [14, 15, 16])
 def test_a_clear_call_is_found_once_within_45_s_uncalibrated(breaths_per_min):
     (at_s,) = calls_s(
@@ -38,6 +39,7 @@ def test_a_stated_ventilator_rate_is_followed():
     assert stated_s < unstated_s < 60 + 75
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period_s", [6, 6.8, 9.4, 10])
 def test_a_machine_inside_the_range_calls_until_the_site_narrows_it(period_s):
     samples = modulated(pulses(period_s, period_s / 2))
@@ -53,6 +55,7 @@ def test_a_larger_budget_calls_sooner():
     assert loose[0] < strict[0]
 
 
+@pytest.mark.slow
 def test_it_is_blind_to_gain_and_slow_drift():
     """Evidence grows in steps of half a cycle, so one call alone says little of the delay."""
     delays_s = []
@@ -65,6 +68,7 @@ def test_it_is_blind_to_gain_and_slow_drift():
     assert np.mean(delays_s) <= 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "artefact",
     [
@@ -82,6 +86,7 @@ def test_ventilators_pumps_spindles_heartbeats_and_arousals_do_not_call(artefact
     assert not calls_s(modulated(artefact))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [0, np.nan])
 @pytest.mark.parametrize("width_s", [1, 2, 4])
 def test_dropouts_at_the_very_pace_do_not_call(value, width_s):

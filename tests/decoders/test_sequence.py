@@ -93,6 +93,7 @@ def test_without_a_calibration_an_opening_at_rest_will_do():
     assert len(Bench(config("night")).play(simulated([(60, "call")], 180)).calls()) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("breaths_per_min", [14, 15, 16])
 def test_the_simulated_sleeper_calls_once(breaths_per_min):
     fit = fit_night([cued_session(3)], SignalSettings())

@@ -87,6 +87,7 @@ def test_onsets_stay_on_the_sample_clock_through_drift_and_jitter(drift_ppm):
             assert abs(clock.sample(50 + (sample + 500) / rate_hz) - sample - 500) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("word", ["yes", "no"])
 def test_the_listener_is_understood_whatever_the_block_size_and_sooner_than_the_block_ends(word):
     (answer,) = answers(heard(word))
@@ -97,6 +98,7 @@ def test_the_listener_is_understood_whatever_the_block_size_and_sooner_than_the_
     assert late.first_sample < 1001 < 18_000 < late.last_sample
 
 
+@pytest.mark.slow
 def test_the_published_method_is_selectable():
     model = fit_yes_no([listener_blocks()], "published").readout
     assert [answers(heard(word), model)[0].answer for word in ("yes", "no")] == ["yes", "no"]
@@ -129,6 +131,7 @@ def test_old_signal_played_again_gives_no_answer():
     assert [each.reason for each in answers(twice)] == ["the signal was repeated"]
 
 
+@pytest.mark.slow
 def test_a_listener_who_does_not_respond_is_refused_without_a_verdict_on_them():
     with pytest.raises(NotGoodEnoughError, match=r"chance could do.*nothing about whether they"):
         fit_yes_no([recorded_blocks(Listener(1, clarity=0), ["yes", "no"] * 4)])
@@ -186,6 +189,7 @@ def test_a_check_is_mixed_in_and_an_unclear_question_is_repeated():
     assert asked == [("open", 1), ("open", 2), ("check", 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("replies", "rings"), [(["no"], 0), (["yes"], 1), ([None, "no"], 0), ([None, None], 1)]
 )

@@ -52,6 +52,7 @@ def make(tmp_path):
         rig.board.unplug()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("driver", "settings", "frames"),
     [
@@ -90,6 +91,7 @@ def test_a_contact_left_on_is_released_at_start(make, driver):
     wait_for(lambda: not rig.board.coils[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_an_unplug_is_noticed_and_the_call_is_placed_on_return(make, driver):
     rig = make(driver).start()
@@ -103,6 +105,7 @@ def test_an_unplug_is_noticed_and_the_call_is_placed_on_return(make, driver):
     wait_for(lambda: [each.on for each in rig.board.history] == [True, False])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", ["mute", "jammed"])
 @pytest.mark.parametrize("driver", DRIVERS[1:])
 def test_a_board_that_does_not_confirm_is_retried_until_it_does(make, driver, trouble):
@@ -117,6 +120,7 @@ def test_a_board_that_does_not_confirm_is_retried_until_it_does(make, driver, tr
     assert [rig.outcome(), rig.outcome()] == ["confirmed", "ended"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", ["numato", "modbus"])
 def test_a_boards_input_acknowledges(make, driver):
     rig = make(driver, ack_input=2).start()
@@ -124,6 +128,7 @@ def test_a_boards_input_acknowledges(make, driver):
     assert rig.news.get(timeout=15) == InputPressed(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("baud", [1200, 9600, 115_200])
 def test_modbus_keeps_silence_after_each_reply(tmp_path, baud):
     settings = RelaySettings(driver="modbus", port=str(tmp_path / "port"), baud=baud)
@@ -133,6 +138,7 @@ def test_modbus_keeps_silence_after_each_reply(tmp_path, baud):
     assert board.too_soon == 0
 
 
+@pytest.mark.slow
 def test_the_emulated_modbus_board_ignores_a_frame_that_comes_too_soon(tmp_path):
     status = bytes.fromhex("01 01 00 00 00 08 3D CC")
     with (
@@ -151,6 +157,7 @@ def test_ack_input_is_refused_for_a_kind_of_board_that_has_none(driver):
         RelaySettings(driver=driver, ack_input=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", ["numato", "modbus"])
 def test_ack_input_is_refused_when_the_board_turns_out_to_have_none(make, driver, monkeypatch):
     monkeypatch.setattr(relay_module, "POLL_S", 0.01)
@@ -178,6 +185,7 @@ def test_an_input_that_works_again_acknowledges_again(make, monkeypatch):
     assert rig.news.get(timeout=15) == InputPressed(2)
 
 
+@pytest.mark.slow
 def test_a_contact_that_two_calls_share_is_released_by_the_last(make):
     rig = make("kmtronic").start()
     held = Demand("b", 1, "call")
@@ -188,6 +196,7 @@ def test_a_contact_that_two_calls_share_is_released_by_the_last(make):
     wait_for(lambda: not rig.board.coils[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", ["lcus", "modbus"])
 def test_supervision_holds_only_while_the_main_loop_renews_it(make, driver, monkeypatch):
     monkeypatch.setattr(relay_module, "LEASE_S", 1.5)

@@ -182,6 +182,7 @@ for card in ("absent", "null", "absent", "null"):
 """
 
 
+@pytest.mark.slow
 def test_real_portaudio_finds_a_speaker_that_is_plugged_in_late_or_again(tmp_path):
     """ALSA reads $CARD at each opening, so the device is there only while that names a slave."""
     (config := tmp_path / "alsa.conf").write_text(

@@ -71,6 +71,7 @@ def seconds_to_ring(bench, samples):
     return np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interrupt", [*INTERRUPTIONS, open_test_window])
 @pytest.mark.parametrize("policy", ["night-rhythm", "night", "day"])
 def test_an_interrupted_rhythm_rings_at_most_a_cycle_or_two_late(policy, interrupt):
@@ -83,6 +84,7 @@ def test_an_interrupted_rhythm_rings_at_most_a_cycle_or_two_late(policy, interru
     assert seconds_to_ring(bench, samples[5 * (cut_s + lost_s) :]) <= intact_s - cut_s + 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interrupt", INTERRUPTIONS)
 def test_an_open_menu_stays_open(interrupt):
     samples, settings = simulated(ESCAPE, 90), with_policy(config("day"), "day", overlap_s=0)
@@ -116,6 +118,7 @@ def test_frames_from_long_ago_are_not_recalled():
     assert bench.engine.pipeline.runner.day_state() == "clicks on"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "decoder", "method"),
     [("day", DayDecoder, "step"), ("night", Sequence, "step"), ("yes-no", YesNoDecoder, "feed")],
@@ -146,6 +149,7 @@ def says_yes(bench):
     return [call.detail for call in bench.calls("answer")]
 
 
+@pytest.mark.slow
 def test_the_question_of_the_nurse_outlasts_a_change_of_policy():
     bench = asked_for_the_nurse().play(simulated([], 30, seed=2))
     assert bench.engine.policy == "day"

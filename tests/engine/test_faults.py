@@ -82,6 +82,7 @@ def spoiled(good, how, rate_hz):
     }[how]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["day", "night", "night-rhythm"])
 @pytest.mark.parametrize(
     ("stream", "how", "fault"),
@@ -137,6 +138,7 @@ def test_a_stream_that_does_not_fit_the_calibration_rings_and_defaults_take_over
     assert np.isfinite(bench.engine.pipeline.frames[-1].night)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gain", [0.02, 100])
 def test_signal_far_off_the_calibrations_scale_is_a_misfit(gain):
     bench = Bench(config("night", [NIGHT_FIT])).play(simulated([], 300) * gain)
@@ -167,6 +169,7 @@ def test_with_an_implausible_clock_the_night_call_works_by_day():
     assert bench.play(simulated([(1, "call")], 120)).calls("sequence")
 
 
+@pytest.mark.slow
 def test_dropouts_that_leave_no_time_for_a_call_ring_but_rare_ones_do_not():
     for good_s, rings in ((45, True), (150, False)):
         bench = Bench(config("night"))
@@ -184,6 +187,7 @@ def test_blocks_that_never_complete_a_frame_ring():
     assert not bench.play(noise(15, EEG, 1), EEG).engine.faults
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("every_s", "rings"), [(1, True), (60, True), (100, False)])
 def test_a_source_that_keeps_restarting_rings(every_s, rings):
     bench = Bench(config("night"))
@@ -200,6 +204,7 @@ def test_a_frame_lost_every_second_does_not_stop_the_rhythm():
         assert Bench(config("night-rhythm")).play(samples).calls("rhythm")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gain", [0.01, 100])
 def test_an_uncalibrated_sequence_recovers_from_a_change_of_gain(gain):
     samples = simulated([(200, "call")], 320)
@@ -207,6 +212,7 @@ def test_an_uncalibrated_sequence_recovers_from_a_change_of_gain(gain):
     assert Bench(config("night")).play(samples).calls("sequence")
 
 
+@pytest.mark.slow
 def test_packets_lost_at_the_very_pace_under_mains_hum_do_not_call():
     samples = noise(200, EEG) + 500 * np.sin(np.arange(50_000)[:, None] * 2 * np.pi * 50.02 / 250)
     bench = Bench(config("night-rhythm"))

@@ -52,6 +52,7 @@ def practice(policy, samples):
     return bench.play(samples[5 * REST_S :]), bench.named("rehearsal.changed")[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["day", "night", "night-rhythm"])
 def test_a_practice_is_scored_and_only_keeping_going_rings(policy):
     going = calling(REST_S + 8, 240)
@@ -66,6 +67,7 @@ def test_a_practice_is_scored_and_only_keeping_going_rings(policy):
     assert not bench.calls() + bench.named("call.near_miss")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["day", "night-rhythm"])
 def test_a_practice_neither_scores_rest_nor_delays_a_call_that_began_before_it(policy):
     _, end = practice(policy, simulated([], 250))

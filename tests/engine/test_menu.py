@@ -51,6 +51,7 @@ def test_standby_mutes_clicks_until_an_escape():
     assert typed == pytest.approx([31, 126], abs=1)
 
 
+@pytest.mark.slow
 def test_the_person_enters_night_mode_and_leaves_it_without_a_carer():
     settings = config(schedule={"08:00": "day", "22:00": "night-rhythm"})
     samples = simulated([*choose("night", 30), (200, "call")], 300)
@@ -84,6 +85,7 @@ STATES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", STATES)
 @pytest.mark.parametrize("policy", shipped().policies)
 def test_every_state_of_every_shipped_policy_has_a_way_to_call(policy, state):
@@ -119,6 +121,7 @@ def test_from_an_escape_through_the_menu_to_the_relay_and_the_documented_client(
     assert json.loads(site.run("status", "--json").stdout)["day_state"] == "clicks on"
 
 
+@pytest.mark.slow
 def test_the_day_calibration_reports_held_out_figures_and_follows_drift():
     fit = fit_day([cued_session(1, PLANS["day"].cues)], SignalSettings())
     assert fit.figures["hit_rate"] >= 0.95
@@ -168,6 +171,7 @@ def on_array(fits, script, duration_s, spoil=lambda samples: None, policy="day-s
     return Bench(config(policy, fits)).play(samples, SpikeArray.stream)
 
 
+@pytest.mark.slow
 def test_the_idle_switch_mutes_clicks_but_never_the_way_to_call(array_fits):
     script = [
         (20, "click"),
@@ -200,12 +204,14 @@ def test_a_dropout_is_a_fault_and_flips_nothing(array_fits):
     assert [event.state for event in bench.named("idle.changed")] == ["active"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["night", "night-rhythm"])
 def test_counts_carry_the_night_call(policy):
     fit = fit_night([cued_session(1, amplifier=SpikeArray(1))], SignalSettings())
     assert len(on_array([fit], [(30, "call")], 150, policy=policy).calls()) == 1
 
 
+@pytest.mark.slow
 def test_an_idle_calibration_that_finds_nothing_is_refused():
     cued = cued_session(1, PLANS["idle"].cues, SpikeArray(1, clarity=0))
     few = Recording.of(

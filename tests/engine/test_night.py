@@ -26,6 +26,7 @@ def test_two_calling_detectors_make_one_call():
     assert len(Bench(both).play(simulated(CALL, 200)).calls()) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["night", "night-rhythm"])
 def test_the_test_window_ends_at_the_first_detection_and_keeping_going_rings(policy):
     bench = Bench(config(policy, [fit_night([cued_session(3)], SignalSettings())]))
@@ -48,6 +49,7 @@ def test_no_test_window_opens_on_a_call_that_is_under_way():
     assert bench.play(samples[5 * 89 :]).calls()[0].t_s < 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("then", "calls"), [([], 0), ([(115, "click")], 1), ([(200, "click")], 0)])
 def test_a_policy_may_only_wake_with_a_click_to_call(then, calls):
     waking = with_policy(config("night-rhythm"), "night-rhythm", night={"action": "wake"})
@@ -66,6 +68,7 @@ def sleeping_in():
     return bench.play(simulated([(0, "sleep")], 900))
 
 
+@pytest.mark.slow
 def test_sleeping_in_keeps_clicks_off_and_the_night_call_armed_until_it_is_used():
     bench = sleeping_in()
     assert bench.engine.policy == "day"
@@ -75,6 +78,7 @@ def test_sleeping_in_keeps_clicks_off_and_the_night_call_armed_until_it_is_used(
     assert bench.named("click")
 
 
+@pytest.mark.slow
 def test_sleeping_in_survives_a_restart_and_a_carer_can_end_it():
     before = sleeping_in().engine
     bench = Bench(before.config, at="2026-03-19T08:30:00+00:00", state=before.state())
@@ -83,6 +87,7 @@ def test_sleeping_in_survives_a_restart_and_a_carer_can_end_it():
     assert bench.play(simulated([(20, "click")], 30, seed=2)).named("click")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["day", "night", "night-rhythm"])
 @pytest.mark.parametrize("plan", [name for name, plan in PLANS.items() if plan.cues])
 def test_following_a_calibrations_cues_does_not_call(plan, policy):

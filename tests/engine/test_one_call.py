@@ -15,6 +15,7 @@ def first_call(bench):
     return bench.calls()[0].cause, bench.calls()[0].t_s
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fits", [(), (FIT,)], ids=["uncalibrated", "calibrated"])
 @pytest.mark.parametrize("policy", shipped().policies)
 def test_the_rhythm_rings_once_under_every_shipped_policy(policy, fits):
@@ -38,6 +39,7 @@ def test_the_backup_does_not_ring_for_someone_who_stopped_after_a_minute():
     assert not Bench(config("day")).play(samples, block_s=20).calls()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step_s", "steps"), [(0.8, (4, 6)), (1.3, (3, 4)), (2.0, (2, 3))])
 def test_typing_at_a_scanning_keyboard_is_no_call(step_s, steps):
     """At about two breaths a click, which is even enough to ring by night."""
@@ -46,6 +48,7 @@ def test_typing_at_a_scanning_keyboard_is_no_call(step_s, steps):
     assert Bench(config("night-rhythm")).play(samples, block_s=60).calls("rhythm")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hour", ["07:59:58", "21:59:00"])
 def test_typing_beside_a_switch_of_policy_is_no_call(hour):
     schedule = {"08:00": "day", "22:00": "night-rhythm"}

@@ -20,6 +20,7 @@ def paced(speed, duration_s=200, simulated_source=False, block_frames=1):
     return bench
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", [0.5, 0.87, 1.15, 1.8])
 def test_a_source_that_is_off_its_stated_rate_rings(speed):
     assert [call.detail for call in paced(speed).calls()] == ["signal_late"]
@@ -29,6 +30,7 @@ def test_a_queue_that_delivers_in_bursts_rings():
     assert paced(0.6, block_frames=15).calls("fault")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("speed", "is_simulated"), [(0.997, 0), (1.003, 0), (3, 0), (0.5, 1)])
 def test_a_crystal_a_test_and_a_slow_simulation_raise_nothing(speed, is_simulated):
     assert not paced(speed, simulated_source=is_simulated).faults_raised()
@@ -41,6 +43,7 @@ def test_a_link_that_catches_up_clears_its_fault():
     assert not bench.wait(0.2).engine.faults
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["day", "night", "night-rhythm"])
 @pytest.mark.parametrize(("lost", "of"), [(1, 10), (4, 15), (3, 5), (30, 80), (60, 200)])
 def test_whatever_share_is_lost_the_call_or_a_fault_rings(lost, of, policy):
@@ -55,6 +58,7 @@ def test_a_quarter_lost_in_scraps_is_a_fault():
     assert [c.detail for c in Bench(config("day")).play(samples).calls()] == ["signal_patchy"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("glitch_s", "every_s"), [(1.2, 80), (3, 30), (8, 80)])
 def test_brief_glitches_never_add_up_to_a_ring(glitch_s, every_s):
     samples = simulated([], 1500)
@@ -83,6 +87,7 @@ def test_a_silence_ends_when_the_signal_has_been_lost_and_is_good_again():
     assert bench.wait(65).calls("fault")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["flat", "missing"])
 @pytest.mark.parametrize(("bad_s", "every_s"), [(2.4, 80), (15, 60), (55, 400), (70, 400)])
 def test_a_replay_rings_for_faults_when_the_live_engine_does(bad_s, every_s, how):

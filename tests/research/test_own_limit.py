@@ -92,7 +92,9 @@ def test_it_is_refused_with_a_reason(site, calls, monkeypatch):
     with pytest.raises(NotGoodEnoughError, match=r"night of 2026-03-18.*no limit is above 25"):
         fit(site, "--yes")
     monkeypatch.undo()
-    with pytest.raises(NotGoodEnoughError, match=r"needs 12 h.*hold 0\.4 h\. Record more"):
+    with pytest.raises(
+        NotGoodEnoughError, match=r"needs 12 h.*1 recorded night holds 0\.4 h\. Record more"
+    ):
         fit(site, "--yes")
     site.always("day")
     with pytest.raises(InputError, match="No scheduled night policy"):

@@ -31,6 +31,7 @@ def test_neighbours_come_from_the_montage_and_an_unknown_name_has_none():
     assert not Scalp(["Fz", "Cz", "E1", "E2"]).placed
 
 
+@pytest.mark.slow
 def test_cluster_scores_and_p_agree_with_mne():
     first, second = epochs(1), epochs(2, 55)
     first[:, 1:4, 8:12] += 0.45
@@ -53,6 +54,7 @@ def test_cluster_scores_and_p_agree_with_mne():
     assert ours[1:4, 8:12].min() < 0.01 < ours[5:].min()
 
 
+@pytest.mark.slow
 def test_the_cluster_test_holds_its_error_rate_on_noise():
     least = [
         clusters.p_values(

@@ -97,6 +97,7 @@ def history(tmp_path_factory):
         yield site
 
 
+@pytest.mark.slow
 async def test_a_simulated_year(history):
     summary = report(history, "circadian")
     assert summary.count("higher at night") == 4

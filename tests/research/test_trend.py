@@ -26,6 +26,7 @@ def test_a_planted_difference_survives_detrending():
     assert trend.change_p < 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0.3, 0.8])
 def test_it_holds_its_error_rate_on_correlated_noise_with_gaps(rho):
     dice, wrong = np.random.default_rng(1), []

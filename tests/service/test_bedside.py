@@ -118,6 +118,7 @@ def test_the_mixer_places_sounds_by_sample_whatever_the_buffer():
     assert out[:, 0].tolist() == [1] * 50 + [2] * 50 + [0] * 20
 
 
+@pytest.mark.slow
 def test_sound_reaches_portaudio(tmp_path):
     """Through ALSA's file plugin, which stands in for a card."""
     tap = tmp_path / "tap.raw"

@@ -84,8 +84,8 @@ class Bedside:
             config=SimpleNamespace(
                 calibrations={"yes-no": OLD.model_copy(update={"readout": model})}
             ),
-            yes_no=YesNoSettings(**settings),
-            fail_question=self.failed.append,
+            pipeline=SimpleNamespace(yes_no=YesNoSettings(**settings)),
+            asking=SimpleNamespace(fail=self.failed.append),
         )
         asked = events.QuestionAsked(question_id="q", question=text, purpose="open")
         play_question(asked, engine, self.word_player)
@@ -185,6 +185,7 @@ def test_the_question_is_spoken_before_the_block(tmp_path):
     assert not bedside.told
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("voice", ["none", "espeak-ng:zzz", "no-such-voice.onnx"])
 def test_without_speech_the_carer_gets_time_to_read_and_the_block_plays(tmp_path, voice):
     bedside = Bedside(tmp_path)

@@ -77,6 +77,7 @@ def hum(stream, duration_s, hz, size_uv):
     return np.float32(size_uv * sum(s * np.sin(2 * np.pi * n * turns) for n, s in shares.items()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", [100, 125, 128, 160, 250, 2000])
 @pytest.mark.parametrize("hz", [49.7, 50, 60, 60.3])
 def test_loud_hum_is_a_problem_and_ordinary_hum_is_not(rate_hz, hz):
@@ -163,6 +164,7 @@ def test_decoded_changes_only_with_the_channels():
     assert np.isnan([frame.night for frame in frames]).all()
 
 
+@pytest.mark.slow
 def test_calibrations_learn_from_brain_channels_alone():
     stream = leads("EMG", "E1", "E2", "E3")
     session, settings = cued(stream, "night-long"), SignalSettings(trigger_channel="E3")
@@ -175,6 +177,7 @@ def test_calibrations_learn_from_brain_channels_alone():
     assert idle.readout.channels == ("e1", "e2")
 
 
+@pytest.mark.slow
 def test_yes_no_leaves_out_an_eye_channel_even_of_an_old_calibration():
     heard, model = listener_blocks(), listener_fit().readout
     stream = leads("VEOG", *heard.stream.channels[1:], rate_hz=heard.stream.rate_hz)
@@ -209,6 +212,7 @@ def test_a_dead_lead_is_left_out_and_the_person_calls():
     assert not bench.faults_raised()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost_s", [(35, 38), (25, 55), (0, 100)])
 def test_one_lead_of_many_does_not_take_the_call_away(lost_s):
     settings = config("night-rhythm", [night_fit(GRID, "night-long", (3, 4, 5))])
@@ -220,6 +224,7 @@ def test_one_lead_of_many_does_not_take_the_call_away(lost_s):
     assert bench.calls("rhythm")[0].t_s <= intact_s + 8
 
 
+@pytest.mark.slow
 def test_losing_the_lead_that_carried_the_signal_is_a_misfit_until_it_is_back():
     readout, samples = night_fit(GRID, "night-long", (5,)).readout, calling(GRID, (5,))
     samples[seconds(5, 8), 5] = 0
@@ -227,6 +232,7 @@ def test_losing_the_lead_that_carried_the_signal_is_a_misfit_until_it_is_back():
     assert not run(samples[seconds(0, 11)], GRID, readout)[0].misfits
 
 
+@pytest.mark.slow
 def test_the_lead_that_remains_keeps_the_scale_at_any_block_size():
     readout, samples = night_fit(PAIR).readout, calling(PAIR)
     intact = run(samples, PAIR, readout)[1]
@@ -239,6 +245,7 @@ def test_the_lead_that_remains_keeps_the_scale_at_any_block_size():
     np.testing.assert_allclose(run(samples, PAIR, readout, block_s=0.07)[1], frames, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["night", "night-rhythm"])
 @pytest.mark.parametrize("stream", [PAIR, leads("C3")], ids=["pair", "alone"])
 @pytest.mark.parametrize("lost_s", [0.3, 1, 4])
@@ -257,6 +264,7 @@ def coughing(session, at_s, gains=40):
     return Recording.of("cough", session.stream, samples, session.markers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at_s", [5, 9, 14, 22])
 def test_a_cough_does_not_spoil_the_night_calibration(at_s):
     session = cued_session(1)

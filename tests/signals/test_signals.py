@@ -1,4 +1,5 @@
 import json
+from functools import cache
 
 import numpy as np
 import pytest
@@ -60,11 +61,17 @@ def events_in_blocks(stream, policy, sizes):
     return events
 
 
+@cache
+def events_in_one_block(stream, policy):
+    return events_in_blocks(stream, policy, [10**6])
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("stream", SIGNALS, ids=lambda stream: stream.kind)
 @pytest.mark.parametrize("policy", ["day", "night", "night-rhythm"])
 @given(sizes=st.lists(st.integers(1, 700), min_size=1, max_size=6))
 def test_events_do_not_depend_on_block_size(stream, policy, sizes):
-    whole = events_in_blocks(stream, policy, [10**6])
+    whole = events_in_one_block(stream, policy)
     assert named(whole, "call.requested")
     assert events_in_blocks(stream, policy, [*sizes, 101]) == whole
 

@@ -103,6 +103,7 @@ def impatient(monkeypatch):
     monkeypatch.setattr(amplifiers, "RETRY_S", 0.01)
 
 
+@pytest.mark.slow
 def test_a_cyton_delivers_again_after_each_of_ten_replugs(tmp_path, impatient):
     told, port, end, descriptors = [], tmp_path / "dongle", -1, []
     link = partial(BrainFlowLink, "cyton", {"serial_port": str(port)}, [])
@@ -156,6 +157,7 @@ def test_only_a_source_that_is_no_live_person_says_simulated(site):
     assert not is_simulated("cyton", {})
 
 
+@pytest.mark.slow
 def test_a_board_that_falls_silent_is_connected_again_with_a_gap_and_its_markers():
     links = []
 
@@ -173,6 +175,7 @@ def test_a_board_that_falls_silent_is_connected_again_with_a_gap_and_its_markers
     assert second.first_sample - first.end_sample > 3 * 250
 
 
+@pytest.mark.slow
 def test_lsl_with_markers_a_gap_and_an_outlet_that_comes_back(tmp_path):
     private = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && "$@"', "sh"]
     if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:
@@ -262,6 +265,7 @@ def bound_pair(context):
             return data, heart, port
 
 
+@pytest.mark.slow
 def test_open_ephys_delivers_again_after_dropouts_and_stays_one_client(impatient):
     told, ids, samples = [], set(), count(0, 10)
     with zmq.Context() as context:

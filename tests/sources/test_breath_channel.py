@@ -92,6 +92,7 @@ def openbci(folder, name, _):
     return folder / "a.txt"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["breath", "Port 7"])
 @pytest.mark.parametrize(
     ("write", "rate_hz"),

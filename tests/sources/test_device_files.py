@@ -350,6 +350,7 @@ PIECES = st.binary(max_size=4) | st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [paused_edf, brainvision, marker_file, persyst, bci2000])
 def test_a_damaged_header_is_read_or_explained(tmp_path, write):
     good = (path := write(tmp_path)).read_bytes()

@@ -54,6 +54,7 @@ def altered(good):
 _, HEADER, PAYLOAD = wire.encode(Block(POWER, 5, np.ones((5, 2), np.float32), ((6, "move"),)))
 
 
+@pytest.mark.slow
 @MANY
 @given(altered(json.loads(HEADER)) | st.just(HEADER), mangled(PAYLOAD) | st.just(PAYLOAD))
 def test_a_signal_message_is_refused_or_decoded_without_a_failure(header, payload):
@@ -94,6 +95,7 @@ def test_every_control_request_is_answered_and_the_daemon_lives(site):
     assert "Traceback" not in (site.root / "console.txt").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("driver", "says_on"),
     [
@@ -122,6 +124,7 @@ def test_a_damaged_relay_reply_is_never_taken_for_the_opposite(driver, says_on):
     os.close(near)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "good",
     [
@@ -152,6 +155,7 @@ def test_a_damaged_table_is_read_or_explained(good, tmp_path):
     read()
 
 
+@pytest.mark.slow
 @MANY
 @given(altered(json.loads(ephys(20, 0)[1])), mangled(ephys(20, 0)[2]) | st.just(ephys(20, 0)[2]))
 def test_open_ephys_recovers_from_any_message(header, payload):

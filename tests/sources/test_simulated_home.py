@@ -1,6 +1,7 @@
 """The simulated home agrees with itself."""
 
 import numpy as np
+import pytest
 
 from nightbell.research.excerpt import around
 from nightbell.sources.sim import year
@@ -9,6 +10,7 @@ from nightbell.store.config import load_config
 from nightbell.store.home import Home
 
 
+@pytest.mark.slow
 def test_a_calls_signal_has_its_rhythm_and_the_history_rolls_back(tmp_path, monkeypatch):
     log = []
     monkeypatch.setattr(year, "PATTERN_S", 300)

@@ -40,6 +40,7 @@ def findings(site):
     return [(f.level, f.text) for f in _ways_to_call(load_config(site.home), None)]
 
 
+@pytest.mark.slow
 def test_an_old_home_changes_only_when_asked_and_one_undo_takes_it_back(old):
     before = read_texts(old.home)
     assert findings(old)[:2] == [
@@ -66,6 +67,7 @@ def test_an_old_home_changes_only_when_asked_and_one_undo_takes_it_back(old):
     assert [e["undo"] for e in old.logged("settings.edited")][-6:] == [False] * 3 + [True] * 3
 
 
+@pytest.mark.slow
 def test_a_running_daemon_names_the_hours_and_adopts_at_once(old):
     before = read_texts(old.home)
     old.start()
@@ -110,6 +112,7 @@ def test_stretches_are_joined_across_midnight():
     assert "At all hours" in hours_without_rhythm(with_policy(config("day"), "day", rhythm=OFF))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "sections", "rings"),
     [

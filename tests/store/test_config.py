@@ -80,6 +80,7 @@ ring_after_s = 45
 """
 
 
+@pytest.mark.slow
 def test_settings_that_are_emptied_or_cut_off_anywhere_never_move_the_call(used):
     good, watcher = usable_settings(used), Watcher(used)
     cuts = [OWN[:length] for length in range(OWN.index('rhythm"') + 7)]

@@ -43,6 +43,7 @@ def test_state(old):
     assert usable_settings(old.home).faults.ring_after_s == 45
 
 
+@pytest.mark.slow
 def test_the_log(old):
     records = Data(old.home.root).events()
     assert len(records) == sum(len(p.read_text().splitlines()) for p in old.home.logs.iterdir())

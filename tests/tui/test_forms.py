@@ -66,6 +66,7 @@ def test_an_undo_does_what_its_preview_showed(home):
     assert edits.undo_edit(home) == shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["day", "night"])
 def test_the_demos_person_is_heard_within_a_minute_at_the_start_and_again_at_once(home, policy):
     from nightbell.cli.demo import INTERACTIVE_SPEED

@@ -157,6 +157,7 @@ def test_an_output_keeps_its_card_number_only_where_its_name_would_find_another(
     assert lasting_names(cards) == ["Jabra 410: USB Audio", cards[1], "HDA: HDMI 1"]
 
 
+@pytest.mark.slow
 def test_the_recipe_without_systemd_opens_on_setup_and_nothing_else_writes_there(tmp_path):
     manual = (Path(__file__).parents[2] / "docs/install.md").read_text()
     recipe = re.search(r"## Without systemd\s+```sh\n(.*?)```", manual, re.S)[1]

@@ -85,6 +85,7 @@ def test_without_colour_it_still_speaks_and_it_exits_when_no_hangup_signal_comes
         wait_for(lambda: terminal.process.poll() is not None)
 
 
+@pytest.mark.slow
 def test_in_a_terminal_the_demo_opens_the_interface_and_cleans_up():
     with ExitStack() as stack:
         terminal = Terminal(stack, [*NIGHTBELL, "demo"])

@@ -1,5 +1,6 @@
 """The `nightbell` command. Heavy libraries load inside the commands that need them."""
 
+import gc
 import io
 import os
 import sys
@@ -88,6 +89,8 @@ app.add_typer(calibrate.app, name="calibrate")
 def main() -> None:
     # The arrays are small, and a pool of spinning threads would only take the relay's core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # At the default of 700, a good part of each start goes on looking for garbage.
+    gc.set_threshold(10_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # SSH may bring a locale without µ or dashes.
     try:

@@ -97,7 +97,10 @@ class Eeg:
         whitening = (axes[:, kept] / np.sqrt(variances[kept])).T
         if len(whitening) < 3:
             return np.eye(len(self._names)), whitening[:0]
-        weights = mne.preprocessing.infomax(samples @ whitening.T, rng=0, verbose="error")
+        # Measuring the kurtosis after every block, as by default, would take most of the time.
+        weights = mne.preprocessing.infomax(
+            samples @ whitening.T, ext_blocks=20, rng=0, verbose="error"
+        )
         unmixing = weights @ whitening
         sources, mixing = samples @ unmixing.T, np.linalg.pinv(unmixing)
 
