@@ -10,7 +10,7 @@ demo: $(or $(wildcard $(VENV)/.installed),$(VENV)/.installed-demo)
 
 test: $(VENV)/.installed
 	$(BIN)/python -m compileall -q daemon tui  # Or each of many processes may compile it again.
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 6 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 4 --dist worksteal
 
 test-quick: $(VENV)/.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"

@@ -27,11 +27,13 @@ NIGHTBELL = [sys.executable, "-m", "nightbell"]
 
 
 def wait_for(condition, timeout_s=30, what=None):
-    deadline_s = time.monotonic() + timeout_s
+    deadline_s, used_s = time.monotonic() + timeout_s, time.thread_time()
     while not (result := condition()):
         if time.monotonic() > deadline_s:
             raise AssertionError(f"gave up waiting for {what or condition}")
-        time.sleep(0.02)
+        # A costly condition is asked less often, to leave the cores to what is awaited.
+        time.sleep(min(0.25, 0.02 + 20 * (time.thread_time() - used_s)))
+        used_s = time.thread_time()
     return result
 
 

@@ -188,6 +188,7 @@ def test_the_idle_switch_mutes_clicks_but_never_the_way_to_call(array_fits):
     assert not {"e6", "e78", "e131"} & set(array_fits[0].readout.channels)
 
 
+@pytest.mark.slow
 def test_channels_that_die_or_go_wild_later_do_not_flip_it(array_fits):
     def spoil(samples):
         samples[1000:, 10:14], samples[1000:, 20:24] = 0, 30

@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from nightbell.devices.clips import clip, read_wav
 from nightbell.devices.sound import Mixer
@@ -70,9 +71,7 @@ def evening(site, script):
 def test_the_evening_calibration_test_and_call_all_work_by_sound(site):
     def has_heard(name):
         sound, heard = clip(name)[:, 0], read_wav(site.root / "heard.wav")
-        size = len(heard) + len(sound)
-        match = np.fft.irfft(np.fft.rfft(heard, size) * np.fft.rfft(sound[::-1], size))
-        return match.max() > 0.9 * (sound @ sound)
+        return signal.oaconvolve(heard, sound[::-1]).max(initial=0) > 0.9 * (sound @ sound)
 
     person = evening(site, "")
     wait_for(lambda: has_heard("test-open"))  # A call that began before that would be a real one.
