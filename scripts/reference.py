@@ -23,7 +23,10 @@ def table(header, rows):
 def settings_table(model):
     def default(setting):
         if setting.key in ("timezone", "schedule"):
-            return {"timezone": "the machine's", "schedule": "as above"}[setting.key]
+            return {
+                "timezone": "the machine's",
+                "schedule": "`day` from 08:00, and `night` from 22:00",
+            }[setting.key]
         return "none" if setting.value is None else f"`{tomlkit.item(setting.value).as_string()}`"
 
     def allowed(setting):

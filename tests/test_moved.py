@@ -3,16 +3,22 @@
 import subprocess
 import sys
 from importlib import import_module
+from inspect import ismethod, unwrap
 from operator import attrgetter
+from unittest import mock
 
 import pytest
 
 from nightbell import moved
 from nightbell.decoders.yes_no import YesNoSettings
 from nightbell.engine.cues import PLANS
+from nightbell.engine.engine import Engine
+from nightbell.engine.state import Now, State
 from rig import Bench, config, simulated
 
 OLD_PROGRAM = """
+import nightbell.service
+assert nightbell.model.Model and nightbell.service.protocol.Status
 import nightbell.errors
 from nightbell import text
 from nightbell.decoders.rhythm import DEFAULT_PACES, Evidence
@@ -50,7 +56,11 @@ def test_every_old_member_of_the_engine_leads_somewhere():
     engine = Bench(config("night")).engine
     for old, new in moved.NAMES["nightbell.engine.engine"].items():
         if old != "*":
-            assert getattr(engine, old.removeprefix("Engine.")) == attrgetter(new)(engine)
+            found = getattr(engine, old.removeprefix("Engine."))
+            target = attrgetter(new)(engine)
+            assert (
+                unwrap(found.__func__) is target.__func__ if ismethod(target) else found == target
+            )
 
 
 def test_the_engine_obeys_its_old_commands():
@@ -84,3 +94,35 @@ def test_an_old_name_takes_its_old_arguments():
     lost = FaultRaised(fault="no_signal", message="", next_step="", rings=True)
     follow(lost, None, presenter=Player())
     assert told == ["keep", "the signal stopped"]
+
+
+def test_a_subclass_of_the_engine_sees_every_call_and_fault():
+    seen = []
+
+    class Watched(Engine):
+        def request_call(self, request):
+            seen.append(request.cause)
+            return super().request_call(request)
+
+        def set_fault(self, name, detail):
+            seen.append(name)
+            super().set_fault(name, detail)
+
+        def silence(self, duration_s):
+            Engine.silence(self, duration_s / 2)
+
+    engine = Watched(config("night"), Now(0, 0), State())
+    for now_s in range(70):
+        engine.tick(Now(now_s, now_s))
+    assert {"no_signal", "fault"} <= set(seen)
+    engine.silence(600)
+    assert engine.silenced_for_s == 300
+
+
+def test_an_old_method_can_be_patched_and_restored():
+    engine = Bench(config("night")).engine
+    with mock.patch.object(engine, "silence"):
+        engine.silence(600)
+    assert not engine.silenced_for_s
+    engine.silence(600)
+    assert engine.silenced_for_s == 600

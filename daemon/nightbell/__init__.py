@@ -1,9 +1,7 @@
 """Nightbell: a bedside brain-computer interface that rings the nurse call at any hour."""
 
-import sys
-
-from nightbell.moved import Finder
+from nightbell import moved
 
 __version__ = "0.2.0"
 
-sys.meta_path.insert(0, Finder())
+moved.install(__name__)

@@ -78,6 +78,7 @@ NAMES = {
 instance of the class. `*` stands for all that another module offers."""
 ARGUMENTS = {"word_player": "presenter"}
 """By today's name. Only what is reached by its old name takes the old argument."""
+_PACKAGES = {old.rpartition(".")[0] for old in MODULES}
 
 
 def _with_old_arguments(new: Any) -> Any:
@@ -99,29 +100,41 @@ def _with_old_arguments(new: Any) -> Any:
     return call
 
 
-def _forwarded(path: str) -> property:
-    owner, _, name = path.rpartition(".")
+def _forwarded(owner: type, path: str) -> Any:
+    """A method, if the class declares a part that has one at `path`. Otherwise an attribute."""
+    part, _, name = path.rpartition(".")
+    if inspect.isfunction(method := getattr(owner.__annotations__.get(part), name, None)):
+        return functools.wraps(method)(lambda self, *a, **k: attrgetter(path)(self)(*a, **k))
 
     def assign(instance: object, value: object) -> None:
-        setattr(attrgetter(owner)(instance) if owner else instance, name, value)
+        setattr(getattr(instance, part) if part else instance, name, value)
 
     return property(attrgetter(path), assign)
 
 
+def _old_submodule(package: str, name: str) -> ModuleType:
+    """In 0.1.0 most of them were loaded early, and so could be used without an import."""
+    if f"{package}.{name}" not in MODULES:
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return import_module(f"{package}.{name}")
+
+
 def _add_old_names(module: ModuleType) -> None:
-    for old, new in NAMES[module.__name__].items():
+    if module.__name__ in _PACKAGES:
+        vars(module)["__getattr__"] = functools.partial(_old_submodule, module.__name__)
+    for old, new in NAMES.get(module.__name__, {}).items():
         class_name, _, member = old.rpartition(".")
         if old == "*":
             offered = vars(import_module(new)).items()
             vars(module).update({n: v for n, v in offered if n[0] != "_" and n not in vars(module)})
         elif class_name:
             owner = getattr(module, class_name)
-            setattr(owner, member, vars(owner).get(new) or _forwarded(new))
+            setattr(owner, member, vars(owner).get(new) or _forwarded(owner, new))
         else:
             setattr(module, old, _with_old_arguments(attrgetter(new)(module)))
 
 
-class Finder:
+class _Finder:
     """It does not inherit from importlib.abc, which would slow the start of every command."""
 
     def create_module(self, spec: ModuleSpec) -> None:
@@ -135,7 +148,9 @@ class Finder:
     ) -> ModuleSpec | None:
         if name in MODULES:
             return ModuleSpec(name, cast(Any, self))
-        if name not in NAMES or not (spec := PathFinder.find_spec(name, path)) or not spec.loader:
+        if name not in NAMES and name not in _PACKAGES:
+            return None
+        if not (spec := PathFinder.find_spec(name, path)) or not spec.loader:
             return None
         execute = spec.loader.exec_module
 
@@ -145,3 +160,8 @@ class Finder:
 
         vars(spec.loader)["exec_module"] = execute_and_add
         return spec
+
+
+def install(package: str) -> None:
+    sys.meta_path.insert(0, _Finder())
+    _add_old_names(sys.modules[package])

@@ -8,7 +8,6 @@ import jsonschema
 import pytest
 
 from nightbell.decoders.yes_no import YesNoSettings
-from nightbell.engine.state import State
 from nightbell.events.schema import event_schema
 from nightbell.phones.notifier import Stored
 from nightbell.service.sound import calibration_sounds
@@ -19,6 +18,7 @@ from nightbell.store.config import load_config
 from nightbell.store.confirmations import load_confirmations
 from nightbell.store.home import Home
 from nightbell.store.proof_file import load_proof
+from nightbell.store.state_file import load_state
 
 SAMPLE = Path(__file__).parents[1] / "homes/v1-0.2.0"
 
@@ -46,11 +46,10 @@ def test_the_proof_the_set_up_and_a_waiting_message(home):
     assert [news.kind for queue in stored.queues.values() for news in queue] == ["calling"]
 
 
-def test_the_log_and_the_calls_that_could_restore_it(home):
+def test_the_log_and_no_call_left_open(home):
     (path,) = home.logs.iterdir()
     records = list(eventlog.read(home))
     assert records == [json.loads(line) for line in path.read_text().splitlines()]
     validator = jsonschema.Draft202012Validator(event_schema())
     assert all(map(validator.is_valid, records))
-    path.unlink()
-    assert "call.requested" in [record["event"] for record in recover(home, State()).unlogged]
+    assert recover(home, load_state(home)).state == load_state(home)

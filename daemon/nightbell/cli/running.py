@@ -108,4 +108,4 @@ def wake(home: HomeOption = None) -> None:
     from nightbell.control.client import Client
 
     Client(home_at(home)).wake()
-    print("The day decoders are awake, if the policy in force has them.")
+    print("Clicks are on, if the policy in force has them.")

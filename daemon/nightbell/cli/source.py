@@ -186,7 +186,7 @@ def file(
 
     (recording,) = open_files([path], marker, _breath_channel(home), rate)
     if recording.stream.kind == "features":
-        raise InputError(f"{path} holds features. Play the raw recording, or use `replay`.")
+        raise InputError(f"{path} holds features, not raw signal. Use `replay` for it.")
     _play(home, recording.blocks(BLOCK_S * speed), speed)
 
 

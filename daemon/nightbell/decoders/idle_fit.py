@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nightbell.common.errors import InputError, NotGoodEnoughError
+from nightbell.common.plurals import counted
 from nightbell.decoders import idle_threshold, idle_weights
 from nightbell.decoders.calibration import Fit
 from nightbell.decoders.idle_threshold import Interval, share_on, switched_on
@@ -167,7 +168,7 @@ def fit_idle(
     best = published if published_only else data.trial(WINDOWS_FRAMES)
     if best.tp < LEAST_TP:
         raise NotGoodEnoughError(
-            f"With under 1 % of idle time taken for active, it finds only {best.tp:.0%} of active "
+            f"If it is to stay off while the person rests, it finds only {best.tp:.0%} of active "
             "time. Check the array, and that the person really rests in the idle blocks."
         )
     tp, fp = data.intervals(best)
@@ -185,7 +186,7 @@ def fit_idle(
             f"to {fp.high:.1%} of idle time (95 % intervals). Later it may do worse."
             + " A longer calibration would be surer."
             * (fp.stretches < FEW_PAUSES),
-            f"All from 10 held-out folds. Dead, wild or other channels left out: {left_out}.",
+            f"All from 10 held-out folds. {counted(left_out, 'channel')} had to be left out.",
         ),
         figures={
             "t_s": published.history_s,

@@ -172,7 +172,7 @@ def fit_night(
     (clarity, chance, waveform), best = _choose(session, fixed, settings)
     if chance > (CHANCE if attended else CHANCE_UNATTENDED):
         raise NotGoodEnoughError(
-            f"No rebound stands out from the noise (clarity {clarity:.2f}). Check that the person "
+            f"No rebound or dip follows the cues (clarity {clarity:.2f}). Check that the person "
             "is awake and hears the cues, check the electrodes, or try the long calibration."
         )
     scorer, levels = session.calm_levels(

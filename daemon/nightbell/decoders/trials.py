@@ -36,7 +36,7 @@ def common_stream(recordings: Sequence[Recording]) -> Stream:
                 "Calibrate from files with the same channels and rate."
             )
     if first.stream.kind == "features":
-        raise InputError(f"{first.name} holds features. Calibrate from the raw recording.")
+        raise InputError(f"{first.name} holds features, not raw signal. Give the raw recording.")
     return first.stream
 
 
@@ -156,7 +156,9 @@ class Session:
         sound = (mean_hz > DEAD_HZ) & (mean_hz < WILD_MEAN_HZ)
         sound &= (rates_hz[good] > WILD_HZ).mean(axis=0) < 0.01
         if not (sound.any() and (at_rest := good & (self.labels == 0)).any()):
-            raise NotGoodEnoughError("Every channel is dead or wild. Check the array's cable.")
+            raise NotGoodEnoughError(
+                "Every channel fires too rarely or too often. Check the array's cable."
+            )
         return over(
             np.flatnonzero(self.usable)[sound], rates_hz[at_rest].mean(axis=0)[sound].tolist()
         )

@@ -52,7 +52,7 @@ class Arrivals:
         if not self.has_signal:
             self._signal_since_s = arrived_s
         self._block_s, self.has_signal, self.simulated = arrived_s, True, block.simulated
-        self._fault_board.report("no_signal", None)
+        self._shared.set_fault("no_signal", None)
         return break_s
 
     def decoded(self, block: Block, made_frames: bool, began_stream: bool) -> None:
@@ -68,13 +68,13 @@ class Arrivals:
     def reject_message(self, reason: str) -> None:
         self.bad_messages += 1
         self._bad_message_s = self._shared.now.steady_s
-        self._fault_board.report("bad_messages", reason)
+        self._shared.set_fault("bad_messages", reason)
 
     def report_faults(self) -> None:
         now_s = self._shared.now.steady_s
         if self.overdue:
-            self._fault_board.report("no_signal", "")
-        self._fault_board.report("signal_late", None if self.simulated else self._pace.trouble)
-        self._fault_board.report("signal_broken", self._flow.trouble(now_s))
+            self._shared.set_fault("no_signal", "")
+        self._shared.set_fault("signal_late", None if self.simulated else self._pace.trouble)
+        self._shared.set_fault("signal_broken", self._flow.trouble(now_s))
         if now_s - self._bad_message_s > BAD_MESSAGE_FAULT_S:
-            self._fault_board.report("bad_messages", None)
+            self._shared.set_fault("bad_messages", None)

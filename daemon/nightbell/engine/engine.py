@@ -4,10 +4,11 @@ It holds only the order in which its parts are told. Each part keeps its own sta
 """
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 
 from nightbell.engine.arrivals import Arrivals
 from nightbell.engine.asking import Asking
-from nightbell.engine.calls import Demand, Report
+from nightbell.engine.calls import Calls, Demand, Report
 from nightbell.engine.fault_board import FaultBoard
 from nightbell.engine.pipeline import LONGEST_BREAK_S, Pipeline
 from nightbell.engine.policies import Policies
@@ -32,9 +33,16 @@ SUPERVISION = Demand("supervision", 0, "supervision")
 
 
 class Engine:
+    policies: Policies
+    pipeline: Pipeline
+    arrivals: Arrivals
+    fault_board: FaultBoard
+    asking: Asking
+    calls: Calls
+
     def __init__(self, config: Config, now: Now, state: State, run_id: str = "") -> None:
         """`run_id` starts every call's id, so that ids differ from one run to the next."""
-        self._shared = shared = Shared(config, now, run_id)
+        self._shared = shared = Shared(config, now, run_id, self.request_call, self.set_fault)
         self.calls = shared.calls
         self.policies = Policies(shared, state, self._apply_rules)
         self.pipeline = Pipeline(config, self.policies.rules())
@@ -144,7 +152,7 @@ class Engine:
         self.tick(self._shared.now)
 
     def set_fault(self, name: str, detail: str | None) -> None:
-        """Raise a fault that was seen outside the engine, or clear it with None."""
+        """Raise a fault, or clear it with None."""
         self.fault_board.report(name, detail)
         if name == "clock_implausible":
             self.policies.doubt_clock(detail is not None)
@@ -159,7 +167,11 @@ class Engine:
             self.emit(night.open_test_window(duration_s, practice))
 
     def request_call(self, request: CallRequested) -> str:
-        return self._shared.request_call(request)
+        """Every call starts here, whatever its cause."""
+        call_id = self._shared.new_id()
+        self.calls.request(call_id, request.cause)
+        self.emit(replace(request, call_id=call_id))
+        return call_id
 
     def acknowledge(self, user: str) -> int:
         """Returns how many calls that answered."""

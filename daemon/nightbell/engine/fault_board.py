@@ -45,7 +45,7 @@ class FaultBoard:
         return self._silence.left_s(self._shared.now)
 
     def report(self, name: str, detail: str | None) -> None:
-        """Raise a fault, or clear it with None."""
+        """For `Engine.set_fault`, which is how a fault is raised or cleared."""
         before = dict(self._reported)
         if detail is None:
             self._reported.pop(name, None)

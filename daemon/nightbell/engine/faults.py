@@ -109,7 +109,7 @@ FAULTS = {
         rings=False,
     ),
     "settings_broken": Fault(
-        "A settings file is broken",
+        "A setting is broken or cannot be used",
         "Tell a technician. The last good settings are in use.",
         rings=False,
     ),

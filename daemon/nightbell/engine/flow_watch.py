@@ -30,5 +30,5 @@ class FlowWatch:
         if self._starts > MOST_STARTS and now_s - self._started_s < UNBROKEN_S:
             return "the source keeps restarting"
         if self._block_s - self._frameless_since_s > NO_FRAME_S:
-            return "no 200 ms of it arrive whole"
+            return "it arrives in pieces shorter than 200 ms"
         return None

@@ -31,9 +31,10 @@ class Policy(Model):
     version: Literal[1] = 1
     """The version of this file's format."""
     overlap_s: float = Field(default=120, ge=0, le=900)
-    """After a switch away from this policy, its way to call stays armed this long."""
+    """This policy's way to call still works for this long after the next policy starts."""
     wait_for_wake: bool = False
-    """After a night, keep its call armed and this policy asleep until a call or a carer wakes."""
+    """After a night, its call stays on and clicks stay off, until the person calls or a carer
+    runs `nightbell wake`."""
     click: ClickSettings = ClickSettings()
     escape: EscapeSettings = EscapeSettings()
     menu: MenuSettings = MenuSettings()

@@ -1,7 +1,6 @@
 """What every part of the engine may read, and where each puts what it decides."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from itertools import count
 
 from nightbell.engine.calls import Calls
@@ -11,23 +10,25 @@ from nightbell.events import CallRequested, Event
 
 
 class Shared:
-    def __init__(self, config: Config, now: Now, run_id: str) -> None:
+    def __init__(
+        self,
+        config: Config,
+        now: Now,
+        run_id: str,
+        request_call: Callable[[CallRequested], str],
+        set_fault: Callable[[str, str | None], None],
+    ) -> None:
         self.config = config
         self.now = now
         """The time of the newest tick."""
         self.calls = Calls(config.settings.call)
         self.events: list[Event] = []
+        self.request_call, self.set_fault = request_call, set_fault
+        """The engine's own, so that every call and every fault has one way in."""
         self._ids = (f"{run_id}{number}" for number in count(1))
 
     def new_id(self) -> str:
         return next(self._ids)
-
-    def request_call(self, request: CallRequested) -> str:
-        """Every call starts here, whatever its cause."""
-        call_id = self.new_id()
-        self.calls.request(call_id, request.cause)
-        self.events.append(replace(request, call_id=call_id))
-        return call_id
 
     def take(self, events: Iterable[Event]) -> None:
         """Log the events, and open a call for each that asks for one."""

@@ -139,4 +139,4 @@ class ChannelMeter:
             done([each.model_dump() for each in readings(stream, parts, status, settings)])
 
         if not self._worker.submit(measure):
-            raise ValueError("The channels are being read for others. Ask again.")
+            raise ValueError("Other screens are reading the channels. Try again.")
