@@ -67,3 +67,9 @@ def test_pauses_that_are_all_noticed_late_raise_the_threshold():
     late = np.convolve(active, np.ones(5) / 5)[: len(active)]
     threshold = idle_threshold.robust(late, active, ~active)
     assert idle_threshold.by_spread(late, active, ~active) < 0.5 < threshold
+
+
+def test_a_calibration_without_a_mistake_does_not_promise_none():
+    fit = fit_idle([session(1)])
+    assert fit.figures["fp"] == 0
+    assert "cannot rule that out" in " ".join(fit.summary)

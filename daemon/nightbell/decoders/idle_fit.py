@@ -160,6 +160,21 @@ class IdleData:
         return self.train(trial.windows_frames, self._terms(trial.windows_frames), None)
 
 
+def _how_sure(tp: Interval, fp: Interval) -> str:
+    # Resampling pauses that hold no mistake gives an interval of nothing but 0.
+    mistakes = (
+        f"It may mistake up to {fp.high:.1%} of idle time."
+        if fp.high
+        else "No pause was mistaken for work, but these few cannot rule that out."
+    )
+    return (
+        f"It rests on {counted(fp.stretches, 'pause')}. On such signal, it may find {tp.low:.0%} "
+        f"to {tp.high:.0%} of active time (95 % interval). {mistakes} Later it may do worse."
+        + " A longer calibration would be surer."
+        * (fp.stretches < FEW_PAUSES)
+    )
+
+
 def fit_idle(
     recordings: Sequence[Recording], published_only: bool = False, trigger_channel: Names = ""
 ) -> Fit:
@@ -181,11 +196,7 @@ def fit_idle(
             f"It finds {best.tp:.0%} of active time, and mistakes {best.fp:.1%} of idle time.",
             f"In use, over the last {windows} s: {best}.",
             f"As published, T = {published.history_s:g} s: {published}.",
-            f"It rests on {fp.stretches} pauses. On such signal, it may find "
-            f"{tp.low:.0%} to {tp.high:.0%} of active time, and mistake up "
-            f"to {fp.high:.1%} of idle time (95 % intervals). Later it may do worse."
-            + " A longer calibration would be surer."
-            * (fp.stretches < FEW_PAUSES),
+            _how_sure(tp, fp),
             f"All from 10 held-out folds. {counted(left_out, 'channel')} had to be left out.",
         ),
         figures={

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from nightbell.common.errors import InputError
+from nightbell.common.plurals import counted
 from nightbell.events import NOT_THE_PERSON, CallLabelled, NightLogged, Record
 from nightbell.store import eventlog
 from nightbell.store.home import Home
@@ -104,7 +105,7 @@ class Totals(NamedTuple):
 
     def __str__(self) -> str:
         if not self.logged:
-            return f"No night is logged yet; {self.unlabelled} await it."
+            return f"No night is logged yet. You have {counted(self.unlabelled, 'night')} to log."
         free, false, missed = (f"{count / self.logged:.0%}" for count in self[1:4])
         return (
             f"{self.logged} logged: {free} error-free, {false} with false calls, "

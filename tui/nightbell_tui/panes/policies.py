@@ -50,9 +50,9 @@ class PoliciesPane(Pane):
         "to undo it. Ctrl+L fits the rhythm's limit to the person's recent nights."
     )
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("ctrl+s", "review", "Review and apply", priority=True),
+        Binding("ctrl+s", "review", "Review", priority=True),
         Binding("ctrl+r", "reload", "Reload", priority=True),
-        Binding("ctrl+z", "undo", "Undo last", priority=True),
+        Binding("ctrl+z", "undo", "Undo", priority=True),
         Binding("ctrl+l", "fit_limit", "Fit limit", priority=True),
     ]
 

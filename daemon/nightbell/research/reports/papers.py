@@ -88,6 +88,7 @@ PAPERS = {
         (
             "The paper chooses T on a session's first 10 minutes. We use its first half.",
             "The discriminant has shrinkage, works on 200 ms frames, and aims at an FP of 0.8 %.",
+            "The method with several windows is ours, and has a threshold that no one pause sets.",
             "In cued blocks, the 3 s after each cue are not scored.",
         ),
     ),
