@@ -128,6 +128,36 @@ GUARDS = {
         "None",
         test("engine/test_faults", "keeps_restarting"),
     ),
+    "no-signal": Guard(
+        "engine/arrivals.py",
+        'self._shared.set_fault("no_signal", "")',
+        "pass",
+        test("engine/test_faults", "boot_with_no_amplifier"),
+    ),
+    "doubted-clock": Guard(
+        "engine/engine.py",
+        "self.policies.doubt_clock(detail is not None)",
+        "pass",
+        test("engine/test_faults", "implausible_clock"),
+    ),
+    "supervision-drops": Guard(
+        "engine/engine.py",
+        " and not self.fault_board.overdue",
+        "",
+        test("engine/test_faults", "supervision"),
+    ),
+    "answers-ring": Guard(
+        "engine/shared.py",
+        "self.request_call(event)",
+        "self.events.append(event)",
+        test("decoders/test_yes_no", "nurse"),
+    ),
+    "question-without-signal": Guard(
+        "engine/asking.py",
+        "if self._arrivals.lost:",
+        "if False:",
+        test("decoders/test_yes_no", "signal"),
+    ),
     "failed-decoder": Guard(
         "engine/pipeline.py",
         "LONE_FAILURE_FRAMES if harmless else FAILURE_FAULT_FRAMES",

@@ -199,6 +199,7 @@ def test_the_nurse_question_rings_on_yes_and_on_a_run_of_unclear(replies, rings)
         respond(bench, word or "yes", spoil=word is None)
     assert len(bench.named("question.asked")) == len(replies)
     assert len(bench.calls("answer")) == rings
+    assert [demand.contact for demand in bench.engine.demands()] == ["call"] * rings
 
 
 def test_a_block_that_began_before_a_question_is_not_its_answer():
