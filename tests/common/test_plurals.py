@@ -14,4 +14,4 @@ def test_only_one_is_singular():
 def test_no_message_leaves_the_plural_to_the_reader():
     for package in (nightbell, nightbell_tui):
         for path in Path(package.__file__).parent.rglob("*.py"):
-            assert not re.search(r"\} [a-z ]+\(s\)", path.read_text()), path
+            assert not re.search(r"(?i)\} [a-z ]+\(s\)", path.read_text()), path

@@ -208,7 +208,8 @@ class PoliciesPane(Pane):
             if not lost:
                 self.host.ask(Confirm(title, lines(*body)), go)
                 return
-            alarm = plain(f" ✖ THIS WOULD HAVE LOST {lost} REAL CALL(S) ", "bold reverse red")
+            calls = counted(lost, "real call").upper()
+            alarm = plain(f" ✖ THIS WOULD HAVE LOST {calls} ", "bold reverse red")
             cost = plain("If the person meant them, they would have called and nobody would come.")
             again = Warn("Are you sure? Apply it although it loses calls?", lines(alarm, cost))
             self.host.ask(
