@@ -29,7 +29,7 @@ def margin(
 ) -> Array:
     """A linear support vector machine with a squared hinge, by Newton's method.
 
-    Each step is a ridge regression on the frames inside the margin (Keerthi and DeCoste, 2005).
+    Each step is a ridge regression on the frames inside the margin.
     The heavy penalty spreads the weight over many channels.
     """
     spread = np.sqrt(terms.var(axis=0) + 0.1 * terms.var(axis=0).mean() + 1e-9)

@@ -50,7 +50,7 @@ class Epochs:
 def _xdawn(values: Array, attended: Array) -> Array:
     """Spatial filters as rows, by how far they lift the attention effect out of the signal.
 
-    They maximise (wᵀ E Eᵀ w) / (wᵀ X Xᵀ w), for the effect E and the signal X (Rivet et al., 2009).
+    They maximise (wᵀ E Eᵀ w) / (wᵀ X Xᵀ w), for the effect E and the signal X.
     """
     effect = values[attended].mean(axis=0) - values[~attended].mean(axis=0)
     flat = values.transpose(1, 0, 2).reshape(values.shape[1], -1)
