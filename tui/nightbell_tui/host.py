@@ -14,6 +14,7 @@ from nightbell.events import Record
 from nightbell.store.home import Home
 
 T = TypeVar("T")
+CALIBRATION_TAB = 2
 
 
 class Host(Protocol):

@@ -99,12 +99,13 @@ class IdleData:
         return weights / apart, float(-idle_mean / apart)
 
     def _held_out(self, windows_frames: tuple[int, ...]) -> Array:
-        terms, session = self._terms(windows_frames), self.session
-        scores = np.empty(len(terms))
-        for fold in range(session.fold_count):
+        terms = self._terms(windows_frames)
+
+        def score_without(fold: int) -> Array:
             weights, bias = self.train(windows_frames, terms, fold)
-            scores[session.folds == fold] = terms[session.folds == fold] @ weights + bias
-        return scores
+            return np.asarray(terms @ weights + bias)
+
+        return self.session.held_out(score_without)
 
     def _labelled(self, scores: Array) -> list[Array]:
         """The active frames, and the idle ones."""

@@ -17,6 +17,7 @@ from nightbell.signals.block import Array, Block, Stream
 from nightbell.signals.channel_kinds import ChannelKind, channel_kind
 from nightbell.signals.channels import find_channel
 from nightbell.signals.default_bands import SignalSettings
+from nightbell.signals.hum import detrended
 
 WANTED_FOR_S = 5
 WINDOW_S = 2
@@ -43,11 +44,6 @@ def _kinds(stream: Stream, settings: SignalSettings) -> list[ChannelKind]:
         if name and (index := find_channel(name, stream.channels)) is not None:
             kinds[index] = kind
     return kinds
-
-
-def _detrended(samples: Array) -> Array:
-    ramp, level = np.linspace(-1, 1, len(samples)), samples - samples.mean(axis=0)
-    return np.asarray(level - np.outer(ramp, ramp @ level / (ramp @ ramp)))
 
 
 def _hum_rms(level: Array, rate_hz: float) -> Array:
@@ -86,7 +82,7 @@ def readings(
             samples = np.concatenate(parts)[-_window(stream) :].astype(float)
             amplitudes, traces = samples.mean(axis=0), _traces(samples)
             if stream.kind == "voltage":
-                level = _detrended(samples)
+                level = detrended(samples)
                 amplitudes, hums = level.std(axis=0), _hum_rms(level, stream.rate_hz)
     return [
         ChannelReading(

@@ -24,12 +24,12 @@ def _basis(count: int, rate_hz: float, mains_hz: float, harmonics: int) -> Array
     t_s = (np.arange(count) - count / 2) / rate_hz
     waves = np.exp(2j * np.pi * mains_hz * np.outer(np.arange(harmonics) + 1, t_s))
     waves = np.vstack([waves, t_s / np.ptp(t_s) * waves[0]])  # This absorbs an error in frequency.
-    rows = _detrended(np.vstack([waves.real, waves.imag]).T).T
+    rows = detrended(np.vstack([waves.real, waves.imag]).T).T
     _, sizes, basis = np.linalg.svd(rows, full_matrices=False)
     return np.asarray(basis[sizes > 1e-6])  # Aliased harmonics may coincide.
 
 
-def _detrended(samples: Array) -> Array:
+def detrended(samples: Array) -> Array:
     ramp = np.linspace(-1, 1, len(samples))
     level = samples - samples.mean(axis=0)
     return np.asarray(level - np.outer(ramp, ramp @ level / (ramp @ ramp)))
@@ -37,7 +37,7 @@ def _detrended(samples: Array) -> Array:
 
 def _hum_uv(samples: Array, rate_hz: float) -> Array:
     """Each channel's amplitude if it is nearly all hum, and otherwise 0."""
-    samples = _detrended(samples.astype(float))
+    samples = detrended(samples.astype(float))
     total, is_hum = np.square(samples).sum(axis=0), np.zeros(samples.shape[1], bool)
     for mains_hz in (50, 60):
         first, every = (

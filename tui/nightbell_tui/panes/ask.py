@@ -12,11 +12,10 @@ from nightbell.control.protocol import Status
 from nightbell.control.speech import READ_OUT, prepare
 from nightbell.store.config import usable_settings
 from nightbell_tui.dialogs import Ask, Confirm
+from nightbell_tui.host import CALIBRATION_TAB
 from nightbell_tui.link import Update
 from nightbell_tui.pane import Pane
 from nightbell_tui.words import local, plain
-
-CALIBRATION_TAB = 2
 
 
 def _state(status: Status | None) -> str:

@@ -5,11 +5,10 @@ from functools import partial
 
 from nightbell.control.protocol import Status
 from nightbell.store.config import policy_file
+from nightbell_tui.host import CALIBRATION_TAB
 from nightbell_tui.setup.rows import Item
 from nightbell_tui.setup.step import Progress, Step
 from nightbell_tui.words import span
-
-CALIBRATION_TAB = 2
 
 
 class PersonStep(Step):

@@ -13,7 +13,7 @@ from nightbell_tui.link import Update
 from nightbell_tui.setup.ports import present_ports
 from nightbell_tui.setup.rows import Item
 from nightbell_tui.setup.site import Site
-from nightbell_tui.setup.step import Progress, Step
+from nightbell_tui.setup.step import Progress, Step, heard_item
 
 BOARDS = {
     "lcus": "LCUS or a look-alike; it never answers",
@@ -68,12 +68,11 @@ class RelayStep(Step):
         items = [
             self.setting_item("relay.port", relay.port, self._pick_port),
             self.setting_item("relay.driver", board, self._pick_board),
-            Item(
+            heard_item(
                 "Ring a test",
-                "heard" if self._was_heard else "not yet heard with these settings",
+                self._was_heard,
                 "It really rings the ward. You are then asked whether they heard it.",
                 self._ring,
-                "done" if self._was_heard else "todo",
             ),
             Item(
                 "Wiring and ringing",

@@ -8,7 +8,7 @@ from rich.text import Text
 from nightbell.control.protocol import Status
 from nightbell_tui.dialogs import Choose, Confirm
 from nightbell_tui.setup.rows import Item
-from nightbell_tui.setup.step import Progress, Step
+from nightbell_tui.setup.step import Progress, Step, heard_item
 
 NOT_HEARD = """\
 Check that the speaker is on, and that the card is not muted (alsamixer).
@@ -44,12 +44,11 @@ class SoundStep(Step):
         return [
             self.setting_item("sound.output", sound.output, self._pick_output),
             self.setting_item("sound.volume", f"{sound.volume:g} of 1"),
-            Item(
+            heard_item(
                 "Play a phrase",
-                "heard" if self._was_heard else "not yet heard with these settings",
+                self._was_heard,
                 'The person hears "Take a rest." Tell them first that it is a test.',
                 self._play,
-                "done" if self._was_heard else "todo",
             ),
             Item(
                 "Tones and voices",

@@ -54,3 +54,10 @@ class Step:
         (setting,) = self.site.settings(key)
         act = act or partial(self.site.edit, setting.label, key)
         return Item(setting.label, value, setting.help.replace("`", '"'), act)
+
+
+def heard_item(label: str, was_heard: bool, help: str, act: Callable[[], object]) -> Item:
+    """A test that is done once the technician has said that it was heard."""
+    if was_heard:
+        return Item(label, "heard", help, act, "done")
+    return Item(label, "not yet heard with these settings", help, act, "todo")

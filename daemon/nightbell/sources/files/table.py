@@ -2,11 +2,10 @@
 
 import csv
 import re
-from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
-from math import ceil, inf, isfinite
+from math import ceil, isfinite
 from pathlib import Path
 from typing import TextIO
 
@@ -21,10 +20,11 @@ from nightbell.sources.files.cells import TimeReader, number, number_or_nan
 from nightbell.sources.files.layout import OPENING_LINES, Layout
 from nightbell.sources.files.lines import Lines
 from nightbell.sources.files.openbci import is_stamped_openbci, read_openbci
+from nightbell.sources.files.pauses import on_runs
 from nightbell.sources.files.side_channel import BREATH, HOLD_S, held, side_index
 from nightbell.sources.files.spool import Spool
 from nightbell.sources.files.table_markers import MarkerColumn
-from nightbell.sources.files.timing import Clock, Timing
+from nightbell.sources.files.timing import Clock
 from nightbell.sources.files.triggers import trigger_markers
 from nightbell.sources.files.units import Channel, Choice, choose_channels
 from nightbell.sources.files.vendors import MIND_MONITOR, OLD_OPENBCI, find_layout
@@ -231,7 +231,7 @@ def _read(path: Path, file: TextIO, breath_channel: str, rate_hz: float | None) 
         replace(choice.stream, rate_hz=timing.rate_hz),
         samples.row_count,
         read,
-        [(_sample_of(row, timing), label) for row, label in labels],
+        on_runs(labels, timing.runs),
         timing.runs,
         start_unix_s,
         [*notices, *layout.notices, *timing.notices],
@@ -255,8 +255,3 @@ def _listed(layout: Layout, choice: Choice, rate_hz: float) -> list[ListedChanne
         for n, reason in why.items()
         if (name := layout.names[n])
     ]
-
-
-def _sample_of(row: int, timing: Timing) -> int:
-    first_row, first = timing.runs[bisect_right(timing.runs, (row, inf)) - 1]
-    return first + row - first_row
