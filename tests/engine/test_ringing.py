@@ -26,6 +26,10 @@ def test_a_source_that_is_off_its_stated_rate_rings(speed):
     assert [call.detail for call in paced(speed).calls()] == ["signal_late"]
 
 
+def test_a_slow_source_is_noticed_before_its_lateness_has_added_up():
+    assert "signal_late" in paced(0.85, 40).engine.faults
+
+
 def test_a_queue_that_delivers_in_bursts_rings():
     assert paced(0.6, block_frames=15).calls("fault")
 

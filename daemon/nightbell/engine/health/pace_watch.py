@@ -11,9 +11,9 @@ PAUSE_S = 1.5
 MOST_PAUSE_S, FORGIVEN_SHARE, PAUSING_S = 4, 0.1, 15
 """A pause counts for this long at most, as `no_signal` times the rest. This share of the time may
 be lost to pauses, and more than that is a fault until this long after the last."""
-WINDOW_S, FAST_WINDOWS = 10, 3
-FAST, TEST_SPEED = 1.05, 9.5
-"""A steady speed between these means a wrong rate. Above them it is a test, or catching up."""
+WINDOW_S, WRONG_WINDOWS = 10, 3
+SLOW, FAST, TEST_SPEED = 0.9, 1.05, 9.5
+"""A steady speed outside the first two is a wrong rate. Above the last, the source is a test."""
 SPURT_S, SPURT_SPEED = 0.5, 12
 """A test may idle for much of a window, so this long at this speed shows one too."""
 
@@ -26,7 +26,7 @@ class PaceWatch:
         self._last: tuple[float, float] | None = None
         self._paused_s, self._since_pause_s = 0.0, inf
         self._window_s = self._gained_s = self._spurt_s = self._spurt_covered_s = 0.0
-        self._fast_windows = 0
+        self._wrong_windows = 0
         self._speed = 1.0
 
     @property
@@ -35,7 +35,7 @@ class PaceWatch:
             return f"it arrives {self._late_s:.0f} s late; restart the source if that lasts"
         if self._paused_s > LATEST_S and self._since_pause_s < PAUSING_S:
             return "it keeps pausing, and does not count what it loses"
-        if self._fast_windows >= FAST_WINDOWS:
+        if self._wrong_windows >= WRONG_WINDOWS and (self._speed > 1 or self._late_s):
             return f"it runs at {self._speed:.0%} of its stated rate"
         return None
 
@@ -62,15 +62,14 @@ class PaceWatch:
 
     def _watch_speed(self, elapsed_s: float, covered_s: float) -> None:
         self._window_s += elapsed_s
-        self._spurt_s, self._spurt_covered_s = (
-            self._spurt_s + elapsed_s,
-            self._spurt_covered_s + covered_s,
-        )
+        self._spurt_s += elapsed_s
+        self._spurt_covered_s += covered_s
         if self._spurt_s >= SPURT_S:
             if self._spurt_covered_s >= SPURT_SPEED * self._spurt_s:
-                self._fast_windows, self._window_s, self._gained_s = 0, 0.0, 0.0
+                self._wrong_windows, self._window_s, self._gained_s = 0, 0.0, 0.0
             self._spurt_s = self._spurt_covered_s = 0.0
         if self._window_s >= WINDOW_S:
             self._speed = 1 + self._gained_s / self._window_s
-            self._fast_windows = self._fast_windows + 1 if FAST < self._speed < TEST_SPEED else 0
+            is_wrong = self._speed < SLOW or FAST < self._speed < TEST_SPEED
+            self._wrong_windows = self._wrong_windows + 1 if is_wrong else 0
             self._window_s = self._gained_s = 0.0
