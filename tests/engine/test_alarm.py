@@ -40,6 +40,13 @@ def test_what_a_carer_knew_of_is_not_carried_over():
     assert rings_s(200, range(45), a=[*range(20), *range(25, 40), *range(50, 200)]) == [110]
 
 
+def test_a_short_recovery_does_not_put_off_the_repeat():
+    assert rings_s(500, a=[*range(320), *range(335, 500)]) == [60, 360]
+    assert rings_s(500, a=[*range(350), *range(365, 500)]) == [60, 376]
+    assert rings_s(500, a=[*range(240), *range(240 + UNBROKEN_S, 500)]) == [60, 390]
+    assert rings_s(500, range(321, 330), a=[*range(320), *range(335, 500)]) == [60, 395]
+
+
 def test_a_second_fault_rings_after_its_own_minute():
     assert rings_s(400, a=range(400), b=range(100, 400)) == [60, 161]
     assert rings_s(300, a=range(300), b=range(30, 300)) == [60]

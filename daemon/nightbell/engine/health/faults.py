@@ -162,6 +162,8 @@ class Alarm:
         self._earlier_s = 0.0
         self._unable_since_s: float | None = None
         self._able_since_s = self._rang_s = -inf
+        self._repeat_s = inf
+        """When a ring falls due again, though the person could call for a moment since."""
         self._rang_for: set[str] = set()
         self._since_s: dict[str, float] = {}
 
@@ -192,11 +194,13 @@ class Alarm:
         if unable and self._unable_since_s is None:
             self._unable_since_s = now_s
             if now_s - self._able_since_s >= UNBROKEN_S:
-                self._earlier_s = 0.0
+                self._earlier_s, self._repeat_s = 0.0, inf
+            self._earlier_s = max(self._earlier_s, settings.ring_after_s + now_s - self._repeat_s)
         elif not unable:
             self._unable_since_s = None
             if self.overdue or silenced:  # The count restarts, as a carer knows of this spell.
-                self._earlier_s = 0.0
+                self._earlier_s, self._able_since_s = 0.0, now_s
+                self._repeat_s = inf if silenced else self._rang_s + settings.ring_again_s
             elif spell_s > BRIEF_S:
                 self._earlier_s, self._able_since_s = self._earlier_s + spell_s, now_s
 
