@@ -95,6 +95,20 @@ def test_a_pump_whose_call_is_marked_false_rings_no_more_but_the_person_does():
     assert [each.reason for each in bench.named("call.vetoed")] == ["marked"]
 
 
+@pytest.mark.parametrize(("seed", "pace"), [(1, 18), (2, 19), (3, 17)])
+def test_by_day_a_call_and_a_pump_that_start_together_ring_in_time(seed, pace):
+    samples = beside(calling(0, 180, seed, breaths_per_min=pace), swing(10, 0.7))
+    assert played(samples, "day").calls("rhythm")
+
+
+def test_marking_the_pumps_call_keeps_the_evidence_of_a_call_that_has_begun_since():
+    samples = beside(calling(130, 260, breaths_per_min=18), swing(10, 0.6))
+    bench = played(samples[: 210 * 5], "night")
+    (pumps,) = bench.calls("rhythm")
+    bench.engine.label_call(pumps.call_id, False)
+    assert len(bench.play(samples[210 * 5 :]).calls("rhythm")) == 2
+
+
 def test_a_rhythm_whose_call_is_marked_intended_goes_on_ringing():
     bench, rest = marked_pump(400, intended=True)
     assert len(bench.play(rest, block_s=30).calls()) > 1
@@ -125,6 +139,22 @@ def test_a_mark_outlasts_a_restart():
     again = Bench(bench.engine.config, state=bench.engine.state())
     again.engine.recall([f._replace(number=n) for n, f in enumerate(frames)], (), age_s=1)
     assert not again.play(rest[1200:], block_s=30).calls()
+
+
+@pytest.mark.parametrize("pace", [30.4, 40.3])
+def test_a_machine_is_followed_at_its_own_pace_though_an_overtone_aliases_onto_it(pace):
+    machines, paces = Machines(), Paces(RhythmSettings(), BreathCounter())
+    noise = np.random.default_rng(1).normal(0, 0.25, 200)
+    for value in swing(120 / pace, 0.7)(np.arange(200)) + noise:
+        machines.clean(value, value, paces, "none")
+    (machine,) = machines.running
+    assert machine.per_min == pytest.approx(pace, abs=0.1)
+    assert machine.lines[1][0] == pytest.approx(0.7, abs=0.1)
+
+
+def test_coughs_do_not_keep_a_machine_from_being_taken_out():
+    coughs = beside(calling(400, 540), lambda t_s: 3.2 * (t_s % 31 < 1.4))
+    assert played(beside(coughs, swing(24, 0.6)), "day").calls("rhythm")
 
 
 def test_regular_coughs_leave_no_rhythm_behind():

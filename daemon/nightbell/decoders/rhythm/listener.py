@@ -47,6 +47,8 @@ BROKEN_OFF_S = 60
 """A rhythm whose evidence has been gone for this long is no longer the one that rang."""
 BACKUP_WAITS_S = 90
 """A slow level waits this long for an attempt to go on, before that is a near miss."""
+ALONE_EVERY_S, ALONE_WINDOW_S = 10, 180
+"""How often a slow level looks for a second rhythm, and how far back."""
 
 _STYLE_WEIGHTS = np.exp([[-style.handicap_nats] for style in STYLES.values()])
 _MOST_RATIO = exp(MOST_NATS)
@@ -65,7 +67,8 @@ class Signal:
         present = 2 * len(good) > FRAME_HZ
         sampled, averaged = (good[-1], sum(good) / len(good)) if present else (nan, nan)
         score = self.scorer.score(self.machines.clean(sampled, averaged, paces, caller))
-        self.machines.was_scored.append(not isnan(score))
+        if isnan(score):  # A cough that is not scored must not pass for a machine, or hide one.
+            self.machines.history[-1] = nan
         return score
 
 
@@ -148,13 +151,13 @@ class Listener:
 
         With `afresh`, an earlier finding that did not ring does not raise the level.
         """
+        if self.rung and self.now_s - self.rung.at_s < self.settings.recall_s:
+            return False
         attempt = self.attempts[level.view]
         needed_nats = level.limit_nats if afresh else max(level.limit_nats, attempt.bar_nats)
         if attempt.stalled_s or attempt.nats < needed_nats:
-            return False
+            return self._reaches_alone(level)
         if self.under_way_s(level.view) < level.after_s:
-            return False
-        if self.rung and self.now_s - self.rung.at_s < self.settings.recall_s:
             return False
         pace_per_min, against = self.verdict(level.view)
         if not against:
@@ -172,6 +175,20 @@ class Listener:
         attempt.was_vetoed = True
         self.hold_back(level)
         return False
+
+    def _reaches_alone(self, level: Level) -> bool:
+        """Two rhythms at once dilute each other, so a copy is asked without the larger one."""
+        lasted_s = min(self.under_way_s(), ALONE_WINDOW_S)
+        if self.now_s % ALONE_EVERY_S or not 0 < level.after_s <= lasted_s:
+            return False
+        pace_per_min, against = self.verdict("night")
+        if against or not (alone := deepcopy(self)).mark_machine(pace_per_min, lasted_s):
+            return False
+        attempt = alone.attempts[level.view]
+        is_there = attempt.nats >= level.limit_nats and attempt.stalled_s < ALONE_EVERY_S
+        if found := is_there and not alone.verdict(level.view).against:
+            self.pace_per_min = pace_per_min
+        return found
 
     def verdict(self, view: View, outside: bool = False) -> veto.Verdict:
         """Whose rhythm the most evidence comes from."""
@@ -233,19 +250,35 @@ class Listener:
         running = [each for signal in self.signals.values() for each in signal.machines.running]
         return tuple(sorted({round(each.per_min) for each in running if each.marked}))
 
+    def has_mark_at(self, pace_per_min: float) -> bool:
+        return any(abs(each - pace_per_min) <= SAME_PER_MIN for each in self.marked_per_min)
+
     def mark_call(self, call_id: str) -> None:
         """A carer says that this call was false."""
         if call := self._calls.get(call_id):
             self.mark_machine(call[0], self.now_s - call[1])
 
-    def mark_machine(self, pace_per_min: float, lasted_s: float = 0) -> None:
-        """The rhythm under way is not the person's. It is taken out until it breaks off."""
+    def mark_machine(self, pace_per_min: float, lasted_s: float = 0) -> bool:
+        """The rhythm under way is not the person's. If it is steady, it is taken out from now."""
         lasted_s = lasted_s or self.under_way_s()
         for signal in self.signals.values():
             signal.machines.mark(pace_per_min, lasted_s, self._paces)
-        if any(abs(each - pace_per_min) <= SAME_PER_MIN for each in self.marked_per_min):
+        if taken := self.has_mark_at(pace_per_min):
             self._stretches.note(pace_per_min, "marked", lasted_s, self.now_s)
-            self.spend()
+            self._weigh_again(round(lasted_s))
+        return taken
+
+    def _weigh_again(self, count_s: int) -> None:
+        """The last seconds count afresh without the machine, as the person may call beside it."""
+        self.spend()
+        scorers = [Scorer() for _ in self.signals]
+        past = np.array([each.machines.history[-count_s:, 0] for each in self.signals.values()])
+        for at_s, values in enumerate(past.T.tolist(), self.now_s + 1 - past.shape[1]):
+            scores = list(map(Scorer.score, scorers, values))
+            discounts = [scorer.discount for scorer in scorers]
+            self._hypotheses.add(scores, discounts, self._paces.angles_rad(at_s))
+            for attempt, nats in zip(self.attempts.values(), self._nats()[0], strict=True):
+                attempt.follow(nats, at_s)
 
     # Once a second
 

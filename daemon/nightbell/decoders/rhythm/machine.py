@@ -24,8 +24,9 @@ SHAPE_S = 600
 LEAST_GAIN = 0.35
 """A machine that has shrunk to this share of its size has stopped."""
 FADED_SHARE = 0.9
-LEVEL_PER_MIN = 1.0
-"""An overtone that aliases to a slower pace is a mere level, which would never be seen to stop."""
+LEVEL_PER_MIN, APART_PER_MIN = 1.0, 3.0
+"""An overtone that aliases to a pace under the first is a mere level, which is never seen to stop.
+One that aliases to within the second of a lower overtone cannot be told from that one."""
 MOST_ERROR = 3
 """An error counts as at most this many times the signal's RMS, so that a cough moves it little."""
 PHASE_CHOICES = 2 * pi * np.arange(48) / 48
@@ -38,8 +39,12 @@ Caller = Literal["none", "unheard", "heard"]
 """Whether an attempt is under way, and whether it has rung."""
 
 
-def order_count(per_min: float) -> int:
-    return min(max(int(60 / per_min), FEWEST_ORDERS), MOST_ORDERS)
+def orders_of(per_min: float) -> tuple[Array, Array]:
+    """The fundamental's order and the overtones', and whether samples a second apart show each."""
+    orders = np.arange(1, min(max(int(60 / per_min), FEWEST_ORDERS), MOST_ORDERS) + 1)
+    shown = spectrum.aliased(per_min * orders)
+    is_twin = np.tril(np.abs(shown[:, None] - shown) < APART_PER_MIN, -1).any(axis=1)
+    return orders, (shown > LEVEL_PER_MIN) & ~(is_twin & (per_min * orders > 60))
 
 
 class Machine:
@@ -51,10 +56,9 @@ class Machine:
         """Whether it was known from the start to keep a pace that calls."""
         self._rad_per_s, self._angle_rad, self._gain = per_min * pi / 60, 0.0, 1.0
         self._age_s = len(values)
-        self._orders = np.arange(1, order_count(per_min) + 1)
+        self._orders, self._visible = orders_of(per_min)
         self._turns = np.ones(len(self._orders), complex)
         self._shape, noise = self._fit(values)
-        self._visible = spectrum.aliased(per_min * self._orders) > LEVEL_PER_MIN
         self._shape *= self._visible
         self._calling = paces.calls(spectrum.aliased(per_min * self._orders))
         sizes = np.pad(np.abs(self._shape), (1, len(self._orders) + 1))
@@ -128,10 +132,8 @@ class Machine:
             # An overtone at a calling pace is learned slowly, so that it takes up no call.
             ages_s = np.where(self._calling, SHAPE_S, self._age_s)
             self._shape += 2 * error / ages_s * self._turns.conj() * self._visible
-            # The cap on the gain inflates the shape over hours, so the gain sinks toward a stop.
-            # An unmarked machine is simply found again, but a marked one would ring.
-            if self.marked:
-                self._shape *= 1 - (1 - self._gain) / SHAPE_S
+            # The cap on the gain would inflate the shape, until the machine seemed to have stopped.
+            self._shape *= 1 - (1 - self._gain) / SHAPE_S
 
     def fade(self) -> None:
         """Taking it out made this second worse. A slow machine is not waited for a whole cycle."""

@@ -3,7 +3,6 @@
 A rhythm whose own pace is one that calls is never taken out, unless a carer has marked it.
 """
 
-from collections import deque
 from math import isnan, nan, pi
 
 import numpy as np
@@ -14,7 +13,7 @@ from nightbell.decoders.rhythm.machine import (
     RESIDUE_SHARE,
     Caller,
     Machine,
-    order_count,
+    orders_of,
 )
 from nightbell.decoders.rhythm.paces import Paces
 from nightbell.signals.block import Array
@@ -47,8 +46,6 @@ class Machines:
         self.running: list[Machine] = []
         self.history = np.full((WINDOWS_S[0], 3), nan)
         """A row for each second: cleaned as sampled, cleaned as averaged, and raw as sampled."""
-        self.was_scored = deque([True] * WINDOWS_S[0], WINDOWS_S[0])
-        """Whether each second before the newest was scored."""
         self._seconds, self._since_break_s = 0, ADRIFT_S
         self._level = self._raw_power = self._cleaned_power = 0.0
 
@@ -124,10 +121,6 @@ class Machines:
         clearness = lines * (allowed & ~is_faint) / (spectrum.noise(sampled) + 1e-12)
         if clearness[peak := int(np.argmax(clearness))] < CLEAR_OF_NOISE:
             return
-        # Taking out bursts that are never scored, such as regular coughs, would leave a rhythm.
-        scored = np.where(np.r_[self.was_scored, True][-window_s:], values[:, 0], nan)
-        if spectrum.amplitudes(spectrum.centred(scored[:, None]))[0, peak] < lines[peak] / 2:
-            return
         per_min = float(spectrum.PER_MIN[peak])
         # The largest line of a train of pulses may be one of its overtones.
         for order in range(8, 0, -1):
@@ -176,8 +169,8 @@ def _is_crest(sizes: Array) -> Array:
 
 def _refined(values: Array, per_min: float, paces: Paces) -> float:
     """The nearby pace at which the fundamental and the overtones that cannot call are largest."""
-    orders = np.arange(1, order_count(per_min) + 1)
-    orders = orders[(orders == 1) | ~paces.calls(spectrum.aliased(per_min * orders))]
+    orders, visible = orders_of(per_min)
+    orders = orders[(orders == 1) | visible & ~paces.calls(spectrum.aliased(per_min * orders))]
     nearby = per_min + np.linspace(-40, 40, 41) / len(values)
     turns = np.exp(1j * pi / 60 * np.outer(np.outer(nearby, orders), np.arange(len(values))))
     powers = np.abs(turns @ values).reshape(len(nearby), -1) ** 2

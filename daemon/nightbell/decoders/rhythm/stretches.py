@@ -39,11 +39,14 @@ class Stretches:
         now_s: int,
         overtones: Iterable[float] = (),
     ) -> None:
-        going_on = [pace for pace, until_s in self._until_s.items() if until_s > now_s]
         paces = [per_min, *overtones]
-        if reason == "marked" or all(abs(a - b) > SAME_PER_MIN for a in paces for b in going_on):
+        if reason == "marked" or not self._goes_on(paces, now_s):
             self._new = [RuledOut(per_min, reason, max(lasted_s, LEAST_S))]
         self._until_s |= dict.fromkeys(map(round, paces), now_s + APART_S)
+
+    def _goes_on(self, paces: Iterable[float], now_s: int) -> bool:
+        going_on = [pace for pace, until_s in self._until_s.items() if until_s > now_s]
+        return any(abs(a - b) <= SAME_PER_MIN for a in paces for b in going_on)
 
     def follow(self, machines: Machines, now_s: int) -> None:
         """A machine that is taken out is one stretch, for as long as it runs."""
@@ -52,15 +55,11 @@ class Stretches:
         variance = spectrum.centred(machines.history[-WINDOWS_S[-1] :, 2:]).var()
         for machine in machines.running:
             per_min, sizes = machine.lines
-            followed = (per_min >= PACES_PER_MIN[0]) & (
-                per_min <= PACES_PER_MIN[-1]
-            ) | machine.marked
-            shares = followed * sizes**2 / 2 / (variance + 1e-12)
-            if shares.max() > AUDIBLE_SHARE:
-                largest = float(per_min[np.argmax(shares)])
-                self.note(
-                    largest, "machine", WINDOWS_S[-1], now_s, per_min[shares > AUDIBLE_SHARE / 3]
-                )
+            followed = (per_min >= PACES_PER_MIN[0]) & (per_min <= PACES_PER_MIN[-1])
+            shares = (followed | machine.marked) * sizes**2 / 2 / (variance + 1e-12)
+            lines = per_min[shares > AUDIBLE_SHARE / 3]
+            if shares.max() > AUDIBLE_SHARE or self._goes_on(lines, now_s):
+                self.note(float(per_min[np.argmax(shares)]), "machine", WINDOWS_S[-1], now_s, lines)
 
     def take(self) -> list[RuledOut]:
         new, self._new = self._new, []
