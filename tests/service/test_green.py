@@ -17,7 +17,7 @@ from nightbell.signals.readout import Readout
 from nightbell.sources.sim.sessions import cued_session
 from nightbell.store import eventlog
 from proof_rig import Bedside
-from rig import calling, config, named, noise, simulated, with_policy
+from rig import beside, calling, config, named, noise, simulated, swing, with_policy
 
 pytestmark = pytest.mark.slow
 CAP = Stream("voltage", 160, ("C3", "C4", "EMG chin"))
@@ -54,6 +54,17 @@ def test_one_clear_call_is_enough_for_green_though_the_policy_rings_late(tmp_pat
     text, tone = line(proven(tmp_path, config(policy), 125))
     assert tone == "good"
     assert "breath" in text
+
+
+@pytest.mark.parametrize(("pace", "tone"), [(15, "warn"), (11, "good")])
+def test_green_is_withdrawn_while_a_marked_machine_keeps_the_persons_pace(tmp_path, pace, tone):
+    bed = proven(tmp_path)
+    bed.play(beside(simulated([], 100, seed=6), swing(120 / pace, 0.6)))
+    bed.engine.label_call(named(bed.events, "call.requested")[-1].call_id, False)
+    assert line(bed)[1] == tone
+    assert any("machine" in each for each in bed.status().warnings) == (tone == "warn")
+    bed.play(simulated([], 120, seed=7))
+    assert line(bed)[1] == "good"
 
 
 def test_the_nights_rhythm_does_not_prove_the_days_held_movement(tmp_path):

@@ -24,6 +24,7 @@ from nightbell.service.observer import UNKNOWN, Standing, rings_nobody
 from nightbell.signals.frame import Problem
 
 _QUALITY = {int(problem): problem.name.lower() for problem in Problem} | {0: "good"}
+MASKED = "A machine keeps the person's own pace, and may hide a call. Stop it, or check often."
 
 
 def stream_of(engine: Engine) -> StreamStatus | None:
@@ -63,8 +64,16 @@ def _readiness(engine: Engine, standing: Standing) -> tuple[Readiness, str]:
     return "proven" if standing.proven else "unproven", standing.reason
 
 
+def _beside_machines(engine: Engine, standing: Standing) -> Standing:
+    """The chance was shown without the machine, which can cancel a call of its own pace."""
+    if engine.pipeline.listener.has_mark_at(engine.rules.rhythm.likeliest_per_min):
+        return standing._replace(call_chance=None, warnings=(MASKED, *standing.warnings))
+    return standing
+
+
 def summary_of(engine: Engine, standing: Standing) -> str:
     """The line that `systemctl status` shows."""
+    standing = _beside_machines(engine, standing)
     readiness, reason = _readiness(engine, standing)
     chance = "" if standing.call_chance is None else f", with a chance of {standing.call_chance}"
     verdict = f"proven{chance}" if readiness == "proven" else f"{readiness}: {reason}"
@@ -86,7 +95,7 @@ def status_of(
         FaultStatus(fault=name, detail=detail, **FAULTS[name]._asdict())
         for name, detail in engine.faults.items()
     ]
-    relay = settings.relay
+    relay, standing = settings.relay, _beside_machines(engine, standing)
     readiness, reason = _readiness(engine, standing)
     sound_problem = sound_problem if settings.sound.volume else "sound.volume is 0"
     warnings = [*standing.warnings, *engine.pipeline.warnings()]
