@@ -2,15 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-quick test-wheel test-lowest test-systemd test-guards test-mutants test-coverage lint format pins
+.PHONY: demo test test-long test-quick test-wheel test-lowest test-systemd test-guards test-mutants test-coverage lint format pins
 
 # .installed means that the development tools are there too. The demo needs none of them.
 demo: $(or $(wildcard $(VENV)/.installed),$(VENV)/.installed-demo)
 	$(BIN)/nightbell demo
 
-test: $(VENV)/.installed
+test: MARKS = not long
+test-long: MARKS = long
+test test-long: $(VENV)/.installed
 	$(BIN)/python -m compileall -q daemon tui  # Or each of many processes may compile it again.
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 4 --dist worksteal -m "$(MARKS)"
 
 test-quick: $(VENV)/.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"

@@ -19,9 +19,9 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test on a whole site or on real recordings is slow without saying so."""
+    """A test that is long, or uses a whole site or real recordings, is slow without saying so."""
     for item in items:
-        if {"site", "data"} & set(item.fixturenames):
+        if {"site", "data"} & set(item.fixturenames) or item.get_closest_marker("long"):
             item.add_marker(pytest.mark.slow)
         if "site" in item.fixturenames and {"start", "spawn"} & set(
             item.function.__code__.co_names

@@ -24,3 +24,4 @@ jobs:
       - run: sudo apt-get update && sudo apt-get install -y libportaudio2 openssh-server prometheus
       - run: make lint
       - run: make test
+      - run: make test-long

@@ -31,6 +31,7 @@ def test_a_real_recording_rings_the_relay_at_night(site, data):
     assert datetime.fromisoformat(placed["ts"]).utcoffset().total_seconds() == 0
 
 
+@pytest.mark.long
 def test_a_real_recording_rings_after_an_hour_of_calling_that_nobody_answered(site, data):
     site.always("night-rhythm")
     site.start()
@@ -55,6 +56,7 @@ def test_a_real_recording_rings_after_an_hour_of_calling_that_nobody_answered(si
     wait_for(lambda: site.switches().count(True) > closures)
 
 
+@pytest.mark.long
 def test_the_clock_and_the_mode_command_switch_policies(site):
     site.set_clock("2026-03-18T21:00:00+00:00")
     site.start()
@@ -84,6 +86,7 @@ def test_bad_input_exits_2_without_a_traceback(site):
     assert "ring_after_s" in site.run("run", expect=2).stderr
 
 
+@pytest.mark.long
 def test_the_demo_ends_by_itself_without_a_terminal(site):
     shown = site.run("demo").stdout
     story = ["click", "policy night", "A0 01 01 A2", "A0 01 00 A1", "rang the nurse"]
@@ -92,6 +95,7 @@ def test_the_demo_ends_by_itself_without_a_terminal(site):
         shown = shown.partition(words)[2]
 
 
+@pytest.mark.long
 def test_a_calibration_that_no_longer_fits_is_dropped_and_the_call_rings(site):
     site.always("night-rhythm")
     write_csv(cued_session(7), site.root / "cued.csv")

@@ -47,7 +47,7 @@ def test_a_lasting_change_of_level_is_learned_so_that_calls_still_work():
     assert [round(call.t_s, -1) for call in Bench(config("day")).play(samples).calls()] == [410]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_simulated_sleep_is_as_hard_as_the_paper_reports():
     awake, asleep = simulated([], 3600), simulated([(60, "sleep")], 4 * 3600)
     assert (asleep.mean(axis=0) > awake.mean(axis=0)).all()

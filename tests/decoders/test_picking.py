@@ -69,7 +69,7 @@ def test_bad_signal_picks_nothing(signal):
     assert choose(signal) is None
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_sleep_whose_bursts_look_like_movements_seldom_picks():
     bed = PickingBedside("night-rhythm")
     bed.person.do("sleep")
@@ -88,6 +88,7 @@ def test_a_call_that_begins_with_a_choice_rings_and_picks_nothing(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("policy", ["night-rhythm", "night", "day"])
+@pytest.mark.long
 def test_an_hour_of_picking_and_spelling_rings_nobody_and_a_call_in_it_rings(policy):
     bed, lexicon = PickingBedside(policy, seed=2), Lexicon(word_counts("en"), ())
     while bed.now_s < 3600:
@@ -161,7 +162,7 @@ def test_a_carer_is_told_that_a_call_may_have_added_letters(tmp_path, reason, wa
     assert sum("not meant" in each for each in told) == warns
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_sleeper_seldom_spells_and_never_finishes_a_text():
     bed, items = PickingBedside("night-rhythm"), Speller(Lexicon({}, ()), "my ").items()
     bed.person.do("sleep")

@@ -258,6 +258,7 @@ def test_a_question_does_not_disarm_the_call():
     assert bench.play(simulated([(30, "call")], 150)).calls("rhythm", "sequence")
 
 
+@pytest.mark.long
 def test_live_from_sound_through_a_trigger_channel_to_the_answer(site):
     calibrate_listener(site)
     site.configure(signal={"trigger_channel": "TRIG"}, sound={"question_voice": "no-such-voice"})

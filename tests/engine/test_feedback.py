@@ -139,6 +139,7 @@ def test_a_rhythm_that_was_ruled_out_is_listed_with_the_nights_near_misses(site)
     assert "26 a minute" in line
 
 
+@pytest.mark.long
 def test_a_practice_needs_sound_and_signal_and_rings_the_relay_only_afterwards(site):
     def opens():
         try:

@@ -103,6 +103,7 @@ def test_a_click_closes_its_own_channel_and_never_the_call_contact():
         config(relay={"switch_channel": 1})
 
 
+@pytest.mark.long
 def test_from_an_escape_through_the_menu_to_the_relay_and_the_documented_client(site):
     manual = (Path(__file__).parents[2] / "docs/day.md").read_text()
     site.configure(relay={"switch_channel": 2}, sound={"output": "none"})
@@ -171,7 +172,7 @@ def on_array(fits, script, duration_s, spoil=lambda samples: None, policy="day-s
     return Bench(config(policy, fits)).play(samples, SpikeArray.stream)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_idle_switch_mutes_clicks_but_never_the_way_to_call(array_fits):
     script = [
         (20, "click"),

@@ -209,6 +209,7 @@ def test_a_notifier_that_is_configured_but_absent_is_a_fault():
     assert "not running" in watch.trouble(on, 140)
 
 
+@pytest.mark.long
 def test_through_kills_nothing_is_lost_nothing_is_delayed_and_no_secret_shows(site, servers):
     phone, hanging, heart = servers
     hanging.answers.clear()

@@ -113,6 +113,7 @@ def test_the_api_gives_the_same_and_cuts_to_the_period(recorded):
     assert np.isnan(part.raw().get_data()[0]).nonzero()[0].tolist() == list(range(2500, 3000))
 
 
+@pytest.mark.long
 def test_events_stay_with_their_own_stream_when_sources_run_fast(site):
     site.always("night")
     site.start()

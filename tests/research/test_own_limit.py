@@ -102,6 +102,7 @@ def test_it_is_refused_with_a_reason(site, calls, monkeypatch):
     assert limit_in(site) is None
 
 
+@pytest.mark.long
 async def test_the_policies_tab_fits_it_through_the_daemon(site, calls):
     site.start()
     async with technician(site) as tech:

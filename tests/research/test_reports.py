@@ -109,7 +109,7 @@ def history(tmp_path_factory):
         yield site
 
 
-@pytest.mark.slow
+@pytest.mark.long
 async def test_a_simulated_year(history):
     summary = report(history, "circadian")
     assert "higher at night. In the paper: larger at night." in summary
@@ -134,6 +134,7 @@ async def test_a_simulated_year(history):
     assert "best T" in report(history, "idle")
 
 
+@pytest.mark.long
 def test_the_day_decoders_misfire_on_the_real_night(site, data):
     report(site, "day-at-night", data / "no-call/sleep-whole-night.edf")
     rows = np.array([row[1:4] for row in table(site, "day-at-night-half-hours")], float)
@@ -141,6 +142,7 @@ def test_the_day_decoders_misfire_on_the_real_night(site, data):
     assert rows.sum(axis=0) == pytest.approx([6.7, 214, 13], rel=0.03)
 
 
+@pytest.mark.long
 def test_yes_no_finds_the_effect_and_notices_eyes_that_carry_it(site):
     blocks = listener_blocks()
     kept = [blocks.stream.channels.index(name) for name in ("Fp1", "Fp2", "Fz", "Cz", "Pz", "Oz")]

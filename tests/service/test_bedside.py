@@ -21,6 +21,7 @@ def in_use(site):
     return getattr(site.client.status().calibrations.get("night"), "number", None)
 
 
+@pytest.mark.long
 def test_calibrations_are_a_history_and_a_useless_one_changes_nothing(site):
     site.start()
     for seed, clarity, exit_code in ((1, 1, 0), (2, 1, 0), (3, 0, 3)):
@@ -33,6 +34,7 @@ def test_calibrations_are_a_history_and_a_useless_one_changes_nothing(site):
     assert [line[0] for line in site.run("calibrations", "list").stdout.splitlines()] == ["*", " "]
 
 
+@pytest.mark.long
 def test_a_live_calibration_with_no_sound_card(site):
     site.configure(sound={"output": "no such card"})
     site.always("night")
@@ -66,6 +68,7 @@ def evening(site, asleep=False):
     return feed
 
 
+@pytest.mark.long
 def test_the_evening_calibration_test_and_call_all_work_by_sound(site):
     def has_heard(name, samples=None):
         sound, heard = clip(name)[:samples, 0], read_wav(site.root / "heard.wav")
@@ -87,6 +90,7 @@ def test_the_evening_calibration_test_and_call_all_work_by_sound(site):
     assert not has_heard("cannot-call")
 
 
+@pytest.mark.long
 def test_an_evening_with_no_answer_keeps_the_last_good_calibration(site):
     write_csv(cued_session(1), site.root / "cued.csv")
     site.run("calibrate", "night", site.root / "cued.csv")
@@ -95,6 +99,7 @@ def test_an_evening_with_no_answer_keeps_the_last_good_calibration(site):
     assert in_use(site) == 1
 
 
+@pytest.mark.long
 def test_a_draft_shows_the_calls_gained_and_lost(site):
     site.always("night-rhythm")
     site.start()
@@ -145,6 +150,7 @@ def test_sound_reaches_portaudio(tmp_path):
     assert played @ played == pytest.approx(0.04 * np.sum(clip("move") ** 2), rel=0.01)
 
 
+@pytest.mark.long
 def test_the_speaker_keeps_sounding_while_a_call_cannot_reach_the_relay(site):
     site.configure(sound={"output": str(heard := site.root / "heard.wav")})
     site.start()

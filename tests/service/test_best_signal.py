@@ -56,6 +56,7 @@ def test_a_person_whose_calibrations_are_all_refused_is_led_on_to_the_muscle(tmp
     assert taken == ["calibrate", "movement", "movement", "practise", "practise", "practise"]
 
 
+@pytest.mark.long
 def test_a_long_live_calibration_that_is_refused_is_remembered(site):
     site.configure(sound={"output": str(site.root / "heard.wav")})
     site.always("night-rhythm")
@@ -82,7 +83,7 @@ def test_real_calibrations_of_two_movements_show_side_by_side(site, data):
     assert "the left hand, chance not known" in third
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_live_calibration_says_its_movement_and_is_pooled_with_the_last(site):
     def has_heard(name):
         sound, heard = clip(name)[:, 0], read_wav(site.root / "heard.wav")

@@ -57,6 +57,7 @@ def test_no_amplifier_rings_and_a_silence_stops_it(site):
     site.wait_logged("fault.cleared", fault="no_signal")
 
 
+@pytest.mark.long
 def test_a_held_call_is_placed_again_after_a_kill_until_acknowledged(site):
     site.configure(call={"mode": "hold"})
     site.start()
@@ -125,6 +126,7 @@ def test_a_bad_request_gets_an_error_and_the_next_an_answer(site):
     assert site.client.status().policy
 
 
+@pytest.mark.long
 def test_a_bad_edit_is_refused_and_the_last_good_settings_survive_a_boot(site):
     site.always("night")
     site.start()
@@ -173,6 +175,7 @@ def test_a_frozen_daemon_starves_its_watchdog_and_drops_modbus_supervision(site)
         wait_for(lambda: not site.board.coils[1])
 
 
+@pytest.mark.long
 def test_replaying_the_daemons_own_recordings_gives_its_live_events(site):
     stream = Stream("voltage", 200, ("C3", "C4"))
     script = [(20, "click"), (30, "escape"), (42, "click"), (80, "call")]
@@ -225,6 +228,7 @@ def test_a_crash_loop_rings_even_when_the_settings_are_what_is_broken(site):
     assert not site.board.coils[0]
 
 
+@pytest.mark.long
 def test_doctor_finds_what_is_missing_and_says_how_to_mend_it(site):
     site.board.unplug()
     found = site.run("doctor", expect=1).stdout

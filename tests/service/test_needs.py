@@ -49,6 +49,7 @@ def bedside(site, *wants, **pick):
 
 
 @pytest.mark.live
+@pytest.mark.long
 async def test_after_a_call_the_needs_are_offered_shown_and_logged_with_it(site):
     site.set_clock(
         f"{datetime.now(UTC).date() + timedelta(2)}T03:00:00+00:00"
@@ -67,6 +68,7 @@ async def test_after_a_call_the_needs_are_offered_shown_and_logged_with_it(site)
 
 
 @pytest.mark.live
+@pytest.mark.long
 def test_a_question_is_answered_by_moving_with_no_change_of_policy(site):
     with bedside(site, "no", "yes"):
         assert site.run("ask", "Are you cold?").stdout.startswith("no ")
@@ -76,6 +78,7 @@ def test_a_question_is_answered_by_moving_with_no_change_of_policy(site):
 
 
 @pytest.mark.live
+@pytest.mark.long
 def test_spelling_goes_on_from_its_text_after_a_restart(site):
     with bedside(site, "t", "finished"):
         spelt.save_draft(site.home, "i")
@@ -84,6 +87,7 @@ def test_spelling_goes_on_from_its_text_after_a_restart(site):
 
 
 @pytest.mark.live
+@pytest.mark.long
 def test_a_call_ends_a_choice_once_and_rings(site):
     with bedside(site, rounds=6) as feed:
         site.client.send(Pick(items=["suction", "pain", "turn", "cold"]))
@@ -110,6 +114,7 @@ async def test_the_list_of_needs_is_edited_in_any_language(site):
 
 
 @pytest.mark.live
+@pytest.mark.long
 def test_a_carer_can_end_a_question(site):
     with bedside(site, rounds=6):  # The question must outlast a slow start of the command.
         asking = site.spawn("ask", "Are you cold?")
@@ -119,6 +124,7 @@ def test_a_carer_can_end_a_question(site):
 
 
 @pytest.mark.live
+@pytest.mark.long
 def test_a_question_by_movement_is_refused_while_the_menu_is_open(site):
     with bedside(site) as feed:
         site.client.set_mode("day")

@@ -69,6 +69,7 @@ def test_no_class_in_the_daemon_is_patched_with_old_names():
 
 @pytest.mark.parametrize("name", ["sound", "support"])
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.long
 def test_a_child_that_dies_or_hangs_in_a_calibration_costs_no_call_and_is_replaced(
     site, name, blow
 ):
@@ -93,6 +94,7 @@ def test_a_child_that_dies_or_hangs_in_a_calibration_costs_no_call_and_is_replac
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.long
 def test_the_question_of_the_nurse_rings_if_the_sound_process_fails_in_it(site, blow):
     calibrate_listener(site)
     site.configure(

@@ -177,7 +177,7 @@ def test_a_board_that_falls_silent_is_connected_again_with_a_gap_and_its_markers
     assert second.first_sample - first.end_sample > 3 * 250
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_lsl_with_markers_a_gap_and_an_outlet_that_comes_back(tmp_path):
     private = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && "$@"', "sh"]
     if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:
@@ -301,6 +301,7 @@ def test_the_documented_publisher(site):
             publisher.kill()
 
 
+@pytest.mark.long
 def test_with_curve_keys_the_daemon_hears_the_source_and_nobody_else_does(site, tmp_path_factory):
     site.configure(amplifier={"curve": True})
     site.start()

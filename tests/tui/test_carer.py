@@ -3,6 +3,7 @@
 import asyncio
 from datetime import date
 
+import pytest
 from textual.widgets import Input
 
 from nightbell.control.account import account_of
@@ -42,6 +43,7 @@ async def test_from_a_call_to_the_mornings_questions(site):
     assert (night.night, night.missed, night.calls[0].verdict) == (date(2026, 3, 18), 2, "intended")
 
 
+@pytest.mark.long
 async def test_in_a_text_field_a_lone_key_acknowledges_and_a_word_does_not(site, monkeypatch):
     person = sleeping_bedside(site)
     async with technician(site) as tech:

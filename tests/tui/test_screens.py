@@ -77,6 +77,7 @@ def test_each_tab_has_help_bars_stay_apart_and_yes_no_asks_for_no_movement():
     assert "listen" in TRACE_TITLES["yes-no"]
 
 
+@pytest.mark.long
 async def test_long_log_rows_wrap_and_the_ask_tab_offers_the_next_step(site):
     eventlog.append(site.home, [Notice(message="word " * 40 + "END").record(time.time())])
     site.start()

@@ -51,6 +51,7 @@ def publish_cap(site, stack):
     stack.callback(stopped.set)
 
 
+@pytest.mark.long
 async def test_by_keys_alone_a_new_home_comes_to_a_proven_call(site, monkeypatch):
     site.use_board("numato")
     monkeypatch.setattr(ports, "BY_PATH", site.root / "by-path")
@@ -125,6 +126,7 @@ async def test_a_phrase_needs_sound(site):
         await tech.choose("Play a phrase", "There is no sound")
 
 
+@pytest.mark.long
 async def test_one_of_256_channels_can_be_picked(site):
     site.start()
     assert site.client.channels() == []
@@ -201,6 +203,7 @@ def test_the_recipe_without_systemd_opens_on_setup_and_nothing_else_writes_there
         assert words in (site.home.root / file).read_text()
 
 
+@pytest.mark.long
 async def test_a_person_who_is_not_heard_is_led_on_and_at_last_asked_by_the_clock(site, data):
     site.configure(sound={"output": str(site.root / "heard.wav")})
     site.always("night-rhythm")

@@ -77,6 +77,7 @@ def test_over_ssh_it_rings_a_test_call_and_ends_with_the_link(site):
     assert site.client.status().can_call
 
 
+@pytest.mark.long
 def test_without_colour_it_still_speaks_and_it_exits_when_no_hangup_signal_comes(site):
     with ExitStack() as stack:
         terminal = Terminal(stack, [*NIGHTBELL, "tui", "--home", site.home.root], NO_COLOR="1")
@@ -85,7 +86,7 @@ def test_without_colour_it_still_speaks_and_it_exits_when_no_hangup_signal_comes
         wait_for(lambda: terminal.process.poll() is not None)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_in_a_terminal_the_demo_opens_the_interface_and_cleans_up():
     with ExitStack() as stack:
         terminal = Terminal(stack, [*NIGHTBELL, "demo"])
@@ -100,6 +101,7 @@ def test_in_a_terminal_the_demo_opens_the_interface_and_cleans_up():
     assert not any(child.is_running() for child in children)
 
 
+@pytest.mark.long
 def test_a_key_that_is_not_utf_8_is_ignored(site):
     with ExitStack() as stack:
         terminal = Terminal(stack, [*NIGHTBELL, "tui", "--home", str(site.home.root)])

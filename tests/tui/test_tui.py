@@ -28,6 +28,7 @@ async def test_status_follows_the_signal(site):
         await tech.press("y", "ask the person to call now", "Waiting 5 min")
 
 
+@pytest.mark.long
 async def test_the_keys_on_status_act_on_the_daemon(site):
     site.always("night")
     site.configure(call={"mode": "hold"})
@@ -57,6 +58,7 @@ async def test_help_leads_to_every_key(site):
         await tech.press("escape ctrl+p n i g h t s", "Go to tab 5")
 
 
+@pytest.mark.long
 async def test_a_guided_calibration_is_accepted_repeated_discarded_and_rolled_back(site):
     def in_use():
         return getattr(site.client.status().calibrations.get("night"), "number", None)
@@ -88,6 +90,7 @@ async def test_a_guided_calibration_is_accepted_repeated_discarded_and_rolled_ba
         await tech.until(lambda: in_use() == 2)
 
 
+@pytest.mark.long
 async def test_a_policy_edit_is_checked_reviewed_applied_and_undone(site):
     path = site.home.policies / "night.toml"
     before = path.read_text()
@@ -163,6 +166,7 @@ async def test_the_log_is_searched_and_followed_with_no_daemon_and_shown_as_text
         await tech.press("backspace tab tab enter down enter", "0 events")
 
 
+@pytest.mark.long
 async def test_a_night_is_labelled_corrected_and_totalled(site):
     site.always("night-rhythm")
     site.start()

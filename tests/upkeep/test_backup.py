@@ -139,6 +139,7 @@ def test_a_nightly_backup_leaves_raw_signal_out_and_keeps_the_newest(site):
     assert space_checks.backup(site.home).text == "The last backup is 0 days old."
 
 
+@pytest.mark.long
 def test_a_running_bedside_is_backed_up_but_not_handed_over(site):
     site.always("night-rhythm")
     site.start()
@@ -158,6 +159,7 @@ def test_a_running_bedside_is_backed_up_but_not_handed_over(site):
 
 
 @pytest.mark.parametrize("command", ["backup", "restore", "handover", "erase"])
+@pytest.mark.long
 def test_a_kill_at_any_moment_loses_nothing_and_a_repeat_finishes(site, command):
     """Each kill comes a random while after the command's first change to the disk."""
     dice, home, path = random.Random(1), site.home, site.root / "a.zip"

@@ -43,6 +43,7 @@ def test_promtool_accepts_the_metrics_and_the_rules(site):
 @needs_prometheus
 @pytest.mark.slow
 @pytest.mark.live
+@pytest.mark.long
 def test_of_three_beds_prometheus_alerts_for_a_call_and_for_one_that_was_killed(tmp_path):
     def ask(path):
         with suppress(OSError), urlopen(f"http://{own}/api/v1/{path}") as answer:
