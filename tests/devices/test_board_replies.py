@@ -70,6 +70,24 @@ def test_a_wrong_reply_is_never_taken_for_a_state(answering, driver, settings, r
     assert len(wire.sent) == 1
 
 
+@pytest.mark.parametrize(("channels", "asks"), [(2, b"\xff\x02\x03"), (3, b"\xff\x09\x00")])
+def test_a_kmtronic_is_switched_and_asked_in_its_own_bytes(answering, channels, asks):
+    board, wire = answering("kmtronic", channels=channels)
+    board.switch(2, True)
+    with pytest.raises(BadReplyError, match=r"was missing$"):
+        board.is_on(2)
+    assert [command for _, command in wire.sent] == [b"\xff\x02\x01", asks]
+
+
+def test_a_port_is_opened_for_nightbell_alone_and_no_write_can_hang(monkeypatch):
+    opened = []
+    monkeypatch.setattr(serial, "Serial", lambda *where, **how: opened.append((where, how)))
+    BOARDS["numato"](RelaySettings(driver="numato", port="/dev/board", baud=19200))
+    ((where, how),) = opened
+    assert where == ("/dev/board", 19200)
+    assert how["exclusive"] and how["write_timeout"] < 2
+
+
 @pytest.mark.parametrize(("word", "level"), [("1", True), ("on", True), ("0", False), ("off", 0)])
 def test_numato_firmwares_name_an_inputs_level_in_two_ways(answering, word, level):
     board, _ = answering("numato", f"gpio read 2\n\r{word}\n\r>".encode())

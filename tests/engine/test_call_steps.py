@@ -33,6 +33,14 @@ def test_a_call_fails_rings_repeats_and_waits_to_be_answered():
     assert [calls.acknowledge("carer"), calls.acknowledge("carer")] == [[HEARD], []]
 
 
+def test_the_wait_counts_from_the_first_of_several_calls():
+    calls = Calls(CallSettings())
+    for unix_s, call_id in enumerate("abc"):
+        calls.request(call_id, "rhythm")
+        calls.take(Report(Demand(call_id, 1, "call", 1), "confirmed"), 0, unix_s)
+    assert (calls.first_unanswered.call_id, calls.unanswered.call_id) == ("a", "c")
+
+
 def test_a_pulse_that_is_acknowledged_runs_its_course_even_if_it_is_placed_again():
     calls = opened(repeats=3)
     calls.take(Report(FIRST, "confirmed"), 0)

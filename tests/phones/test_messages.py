@@ -46,6 +46,28 @@ def test_a_call_that_the_relay_refuses_is_news_once():
     assert [watch.look(seen, QUIET, at_s).first for at_s in (100, 101)] == [both, []]
 
 
+def test_a_call_that_the_relay_goes_on_refusing_is_sent_again_as_such():
+    def refused(call_id):
+        call = {"call_id": call_id, "cause": "rhythm", "state": "waiting", "failed": True}
+        return account(calls=[call])
+
+    watch = Watch()
+    sent = [news for s in range(100, 999, 10) for news in watch.look(refused("a"), QUIET, s).first]
+    assert sent[2:] == [News.at(at_s, "relay", RELAY) for at_s in (160, 280, 520)]
+    assert told(watch, [(1000, refused("b"))]) == [(1000, "relay"), (1000, "calling")]
+
+
+def test_the_wait_of_a_call_that_is_first_seen_late_counts_from_its_ring():
+    looks = waiting(100, 400)[5:]
+    assert told(Watch(), looks) == [(s, "calling") for s in (150, 160, 280)]
+    assert told(Watch(), looks, "second") == [(280, "unanswered")]
+
+
+def test_a_daemon_that_stops_answering_does_not_answer_the_call():
+    looks = waiting(100, 250) + during(NO_DAEMON, 250, 290)
+    assert told(Watch(), looks, "second") == [(280, "unanswered")]
+
+
 def test_a_test_call_is_no_news():
     call = {"call_id": "t", "cause": "test", "state": "waiting"}
     assert not told(Watch(), [(100, account(calls=[call]))])
@@ -123,6 +145,56 @@ def test_a_need_is_sent_only_if_the_site_chooses_and_spelling_never(tell_needs):
     ]
     texts = [news.text for each in seen for news in watch.look(each, settings, 5).first]
     assert texts == (["They picked: pain: head."] if tell_needs else [])
+
+
+def test_each_need_is_sent_once_while_it_is_fresh():
+    def sent(choice_id, about, item, age_s=0):
+        choice = {"choice_id": choice_id, "topic": "need", "about": about, "item": item}
+        seen = account(choice=choice | {"is_open": not item, "at_unix_s": 9000 - age_s})
+        return [news.text for news in watch.look(seen, settings, 9000).first]
+
+    settings, watch = Settings(notify={"tell_needs": True}), Watch()
+    assert sent("a", None, "turn", age_s=1801) == []
+    assert sent("b", None, "pain") == ["They picked: pain."]
+    assert sent("c", "pain", None) == []
+    assert sent("c", "pain", "head") == ["They picked: pain: head."]
+
+
+def test_the_all_clear_promises_no_more_than_the_screen():
+    def all_clear(**changes):
+        watch = Watch()
+        told(watch, [(10, CANNOT), (20, WELL)])
+        (news,) = watch.look(account(**changes), QUIET, 30).first
+        return news.text
+
+    assert all_clear(readiness="proven", call_chance=0.9).startswith("The person can call")
+    assert "no call is waiting. NOT PROVEN" in all_clear(readiness="unproven")
+
+
+def test_a_fault_is_told_in_its_own_words():
+    assert Watch().look(CANNOT, QUIET, 10).first[0].text.startswith("No signal from the amplifier")
+
+
+def test_a_simulated_source_does_not_mend_a_fault():
+    stream = {"kind": "power", "rate_hz": 5, "t_s": 9, "channels": {}, "simulated": True}
+    looks = [(10, CANNOT), *during(account(5, stream=stream), 20, 60)]
+    assert told(Watch(), looks) == [(10, "cannot"), (20, "calling")]
+
+
+def test_a_fault_that_returns_after_a_moment_is_the_same_fault():
+    assert told(Watch(), [(100, CANNOT), (110, WELL), (119, CANNOT)]) == [(100, "cannot")]
+
+
+def test_a_fault_that_returns_after_its_escalation_is_escalated_again():
+    looks = [*during(CANNOT, 100, 300), (300, WELL), *during(CANNOT, 310, 500)]
+    assert told(Watch(), looks, "second") == [(280, "unanswered"), (490, "unanswered")]
+
+
+@pytest.mark.parametrize(
+    ("kinds", "words"), [(("cannot", "mended"), "fault is gone"), (("calling", "relay"), "relay")]
+)
+def test_the_title_is_of_the_most_urgent_news_that_still_holds(kinds, words):
+    assert words in folded([News.at(1, kind, "") for kind in kinds], "Bed", ZONE, 1).title
 
 
 def test_a_fault_that_outlasts_a_silence_is_news_at_once():

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from functools import partial
 
 import pytest
 
@@ -70,6 +71,19 @@ def test_a_damaged_record_costs_no_other(home):
     assert recover(home, State()).state.calls == (saved("c"),)
 
 
+@pytest.mark.parametrize("damage", [{"cause": None}, {"ring": "one"}])
+def test_a_record_that_lacks_its_cause_or_its_ring_costs_no_other(home, damage):
+    records = [requested("a") | damage, placed("a") | damage, requested("b")]
+    save_page(home, [{k: v for k, v in each.items() if v is not None} for each in records])
+    assert recover(home, State()).state.calls == (saved("b"),)
+
+
+def test_records_that_differ_only_in_time_or_in_kind_are_all_kept(home):
+    page = [requested("a"), placed("a"), placed("a", at_s=NOON_S + 1), completed("a")]
+    save_page(home, page)
+    assert recover(home, State()).on_page == page
+
+
 def test_the_page_keeps_its_size_and_a_long_detail_is_cut_to_fit(home):
     save_page(home, [requested("a", detail="x" * 600), requested("b", detail="y" * 40)])
     data = (home.state / FILE).read_bytes()
@@ -108,6 +122,14 @@ def test_the_keeper_holds_each_call_until_it_is_released(home):
 def test_the_keeper_takes_its_space_at_once(home):
     CallKeeper(home, []).disk.stop(30)
     assert (home.state / FILE).stat().st_size == SLOTS * SLOT_BYTES
+
+
+def test_a_stalled_disk_does_not_hold_a_new_call_for_ever(home):
+    keeper, disk = CallKeeper(home, []), threading.Event()
+    keeper.disk.submit(partial(disk.wait, 20))
+    keeper.keep([requested("a")])
+    assert not recover(home, State()).on_page
+    disk.set()
 
 
 def test_only_a_new_call_waits_for_the_disk(home, monkeypatch):
