@@ -141,7 +141,7 @@ ELSEWHERE = {
     ),
     "nightbell.store.eventlog": {"Cursor": "nightbell.store.logquery"},
     "nightbell.store.config": dict.fromkeys(
-        ("load_config", "site_zone"), "nightbell.store.home_config"
+        ("load_config", "site_zone", "usable_settings"), "nightbell.store.home_config"
     ),
     "nightbell.signals.features": {"as_blocks": "nightbell.signals.feature_blocks"},
 }

@@ -133,6 +133,40 @@ def test_a_mark_outlasts_an_hour_of_restless_sleep(seed, period_s):
     assert any(each.marked for each in machines.running)
 
 
+def test_a_mark_at_the_likeliest_pace_outlasts_the_self_test():
+    samples = beside(simulated([], 600), swing(8, 0.6))
+    bench = played(samples[:400])
+    bench.engine.label_call(bench.calls()[0].call_id, False)
+    assert len(bench.play(samples[400:], block_s=30).calls()) == 1
+
+
+def wandering_pump(length_s, seed):
+    return beside(
+        simulated([], length_s, seed), lambda t_s: swing(8, 0.6)(t_s + 1.5 * np.sin(t_s / 60))
+    )
+
+
+@pytest.mark.parametrize("seed", [1, 5, 9])
+def test_marking_an_older_call_of_the_same_machine_rings_nothing(seed):
+    samples = wandering_pump(400, seed)
+    bench = played(samples[:1200])
+    older, newer = bench.calls()
+    bench.engine.label_call(newer.call_id, False)
+    bench.engine.label_call(older.call_id, False)
+    assert len(bench.play(samples[1200:], block_s=30).calls()) == 2
+
+
+def test_a_call_beside_a_marked_pump_does_not_ring_again_at_a_restart():
+    bench, rest = marked_pump(800)
+    frames = []
+    while len(bench.calls()) < 2:
+        frames += bench.play(rest[len(frames) :][:25], block_s=5).engine.pipeline.frames
+    again = Bench(bench.engine.config, state=bench.engine.state())
+    numbered = [frame._replace(number=n) for n, frame in enumerate(frames[-1800:])]
+    again.engine.recall(numbered, {1799}, age_s=1)
+    assert not again.play(rest[len(frames) :][:125]).calls()
+
+
 def test_a_mark_outlasts_a_restart():
     bench, rest = marked_pump(690)
     frames = bench.play(rest[:1200], block_s=240).engine.pipeline.frames

@@ -30,6 +30,17 @@ def test_a_slow_source_is_noticed_before_its_lateness_has_added_up():
     assert "signal_late" in paced(0.85, 40).engine.faults
 
 
+def test_stalls_that_are_caught_up_are_no_wrong_rate():
+    bench, stalls_s = Bench(config("night-rhythm")), ((9.95, 11.3), (31.1, 32.5))
+    began_s = bench.steady_s
+    for number, sample in enumerate(simulated([], 80)):
+        at_s = next((end for start, end in stalls_s if start <= number / 5 < end), number / 5)
+        bench.advance(began_s + at_s - bench.steady_s)
+        bench.engine.feed(Block(POWER, number, sample[None]), bench.steady_s)
+        bench.tick()
+    assert not bench.faults_raised()
+
+
 def test_a_queue_that_delivers_in_bursts_rings():
     assert paced(0.6, block_frames=15).calls("fault")
 

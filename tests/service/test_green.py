@@ -62,7 +62,7 @@ def test_green_is_withdrawn_while_a_marked_machine_keeps_the_persons_pace(tmp_pa
     bed.play(beside(simulated([], 100, seed=6), swing(120 / pace, 0.6)))
     bed.engine.label_call(named(bed.events, "call.requested")[-1].call_id, False)
     assert line(bed)[1] == tone
-    assert any("machine" in each for each in bed.status().warnings) == (tone == "warn")
+    assert ("MACHINE" in line(bed)[0]) == (tone == "warn")
     bed.play(simulated([], 120, seed=7))
     assert line(bed)[1] == "good"
 

@@ -6,9 +6,9 @@ from nightbell.common.clock_time import parse_clock
 from nightbell.common.errors import InputError
 from nightbell.service.settings_reader import Watcher
 from nightbell.store import edits
-from nightbell.store.config import read_texts, usable_settings, usable_texts
+from nightbell.store.config import read_texts, usable_texts
 from nightbell.store.home import Home
-from nightbell.store.home_config import guessed_letters, load_config
+from nightbell.store.home_config import guessed_letters, load_config, usable_settings
 from rig import shipped
 
 

@@ -13,9 +13,8 @@ from nightbell.research.data import Data
 from nightbell.service.after_stop import Crashes
 from nightbell.store import edits
 from nightbell.store.calibrations import KINDS
-from nightbell.store.config import usable_settings
 from nightbell.store.home import Home
-from nightbell.store.home_config import load_config
+from nightbell.store.home_config import load_config, usable_settings
 from nightbell.store.state_file import load_state
 from rig import cli
 

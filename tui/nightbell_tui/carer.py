@@ -11,7 +11,7 @@ from textual.widgets import Footer, Static
 from nightbell.common.errors import NightbellError
 from nightbell.control.account import Account
 from nightbell.control.status_line import headline
-from nightbell.store.config import usable_settings
+from nightbell.store.home_config import usable_settings
 from nightbell_tui.bars import FirstLine, Message
 from nightbell_tui.bedside_app import BedsideApp
 from nightbell_tui.call_panel import CallPanel

@@ -97,7 +97,7 @@ def _calibrate(
     from pydantic_core import to_json
 
     from nightbell.store.calibrations import Calibrations
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
 
     store = Calibrations(home)
     if files:
@@ -159,7 +159,7 @@ def night(
     from nightbell.cli import calibrate_night
     from nightbell.common.movements import movement_named
     from nightbell.control.speech import prepare_movement
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
 
     place = existing_home(home)
     try:

@@ -31,7 +31,7 @@ def list_(
 ) -> None:
     """Show each night's calls, near misses and outcome, and the totals."""
     from nightbell.store.carers_log import Totals, read_nights
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
     from nightbell.store.logquery import unix_s
 
     zone = usable_settings(place := existing_home(home)).zone
@@ -88,7 +88,7 @@ def morning(
 ) -> None:
     """Log the answer to the morning's question: did you try to call, and fail?"""
     from nightbell.store.carers_log import log_morning, read_nights
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
     from nightbell.store.period import parse_date
 
     zone = usable_settings(place := existing_home(home)).zone

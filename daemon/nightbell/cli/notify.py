@@ -17,7 +17,7 @@ def notify(
     """Tell carers' phones of calls and faults, and send the heartbeat. Runs in the foreground."""
     from nightbell.phones.notifier import PhoneNotifier
     from nightbell.phones.trial import send_test
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
 
     settings = usable_settings(place := existing_home(home))
     if not test:

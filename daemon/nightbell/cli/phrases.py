@@ -46,7 +46,7 @@ def phrases(
     """
     from nightbell.devices.own_phrases import own_files, read_phrase
     from nightbell.devices.phrases import PHRASES
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
 
     if not folder:
         place = home_or_defaults(home)

@@ -85,7 +85,7 @@ def _calibration_recordings(
     rate_hz: float | None,
 ) -> list["Recording"]:
     """The files, or else the newest live calibration of this kind."""
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
     from nightbell.store.playback import read_segment
     from nightbell.store.tracks import stems
 
@@ -205,7 +205,7 @@ def idle(
 ) -> None:
     """How well the idle switch tells work from rest, for each length of history."""
     from nightbell.research.reports.idle import build
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
 
     found = _calibration_recordings(place := home_or_defaults(home), files, marker, "idle", rate)
     not_brain = usable_settings(place).signal.not_brain

@@ -46,7 +46,7 @@ def run(home: HomeOption = None) -> None:
 def _next_step(home: "Home", status: "Status") -> str | None:
     from nightbell.setup.next_step import next_step
     from nightbell.store.calibrations import Calibrations
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
 
     has_muscle = bool(usable_settings(home).signal.muscle_channel)
     store = Calibrations(home)

@@ -47,7 +47,7 @@ class Word(StrEnum):
 
 def _publisher(home: Path | None, simulated: bool) -> "Publisher":
     from nightbell.sources.publisher import Publisher
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
     from nightbell.store.keys import load_keys
 
     settings = usable_settings(place := home_or_defaults(home)).amplifier
@@ -58,7 +58,7 @@ def _publisher(home: Path | None, simulated: bool) -> "Publisher":
 
 
 def _breath_channel(home: Path | None) -> str:
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
 
     return usable_settings(home_at(home)).signal.breath_channel
 
@@ -280,7 +280,7 @@ def listener(
     """A simulated yes/no listener on 32 channels. They hear the .wav file named by sound.output."""
     from nightbell.demo.simulated_person import instructed
     from nightbell.sources.sim.listener import RATE_HZ, Listener, listen
-    from nightbell.store.config import usable_settings
+    from nightbell.store.home_config import usable_settings
 
     settings = usable_settings(place := home_or_defaults(home))
     if not settings.sound.output.endswith(".wav"):

@@ -17,6 +17,7 @@ EVENT_TOPIC, TRACE_TOPIC = b"event", b"trace"
 PRACTICE_S = 180
 TEST_PHRASE = "rest"
 """What `sound.play` says. It must not make the person call, or think that something changed."""
+MASKED = "A machine keeps the person's own pace, and may hide a call. Stop it, or check often."
 Readiness = Literal["cannot", "simulated", "unproven", "proven"]
 
 

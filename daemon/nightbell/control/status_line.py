@@ -4,7 +4,7 @@ from typing import Literal
 
 from nightbell.common.plurals import counted
 from nightbell.control.account import Account, Concern, account_of
-from nightbell.control.protocol import ChoiceStatus, Status
+from nightbell.control.protocol import MASKED, ChoiceStatus, Status
 from nightbell.decoders.call_chance import RELIABLE, in_ten
 
 WIDTH = 76
@@ -67,6 +67,11 @@ def _readiness_line(status: Status, has_keys: bool) -> tuple[str, Tone]:
         return f"The person cannot START a call. They are asked {count} a day. Check often.", "warn"
     if status.readiness != "proven":
         return f"NOT PROVEN that the person is heard. {how} to test it.", "warn"
+    if MASKED in status.warnings:
+        return (
+            "A MACHINE keeps the person's pace, and may hide a call. Check on them often.",
+            "warn",
+        )
     if status.call_chance is None:
         return f"Heard once, but NOT KNOWN how reliably. {how} to test.", "warn"
     share = in_ten(min(status.call_chance, 0.7))  # 0.79 must not read as the 8 in 10 of green.

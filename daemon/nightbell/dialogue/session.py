@@ -15,9 +15,9 @@ from nightbell.devices.phrases import phrase_for
 from nightbell.engine.settings import SoundSettings
 from nightbell.events import Record, Topic
 from nightbell.store.calibrations_in_use import CalibrationsInUse
-from nightbell.store.config import usable_settings
 from nightbell.store.folders import make_shared
 from nightbell.store.home import Home, write_atomically
+from nightbell.store.home_config import usable_settings
 
 Way = Literal["movement", "attention"]
 RESTARTED = "The daemon restarted. Try again."

@@ -144,7 +144,8 @@ class Engine:
         if age_s <= LONGEST_BREAK_S:
             self.pipeline.recall(frames, called)
             for per_min in self._marked_per_min:
-                self.pipeline.listener.mark_machine(per_min)
+                if self.pipeline.listener.mark_machine(per_min):
+                    self.pipeline.listener.spend()  # A call that has rung would count again.
 
     # News and commands that concern more than one part. Others go to the part itself.
 

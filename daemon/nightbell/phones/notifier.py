@@ -23,8 +23,8 @@ from nightbell.phones.messages import CALLS, News, folded, may_go, with_news
 from nightbell.phones.services import Attempt
 from nightbell.phones.watch import Watch
 from nightbell.service.settings_reader import fingerprint
-from nightbell.store.config import usable_settings
 from nightbell.store.home import Home, write_atomically
+from nightbell.store.home_config import usable_settings
 from nightbell.store.logquery import Cursor, Query, end_of_log, scan
 
 TURN_S, IDLE_TURN_S, ASK_S = 0.5, 2, 2

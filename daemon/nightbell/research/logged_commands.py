@@ -19,8 +19,8 @@ PRACTICE_WITHIN_S = 15
 """A window that opens this soon after the command is that practice."""
 
 
-def _mark_machine(pace_per_min: float, engine: Engine) -> None:
-    engine.pipeline.listener.mark_machine(pace_per_min)
+def _mark_machine(pace_per_min: float, lasted_s: float, engine: Engine) -> None:
+    engine.pipeline.listener.mark_machine(pace_per_min, lasted_s)
 
 
 def _silence(duration_s: float, engine: Engine) -> None:
@@ -38,7 +38,7 @@ def _action(record: Record, is_practice: bool) -> Callable[[Engine], object] | N
         case "rehearsal.changed", "expired":
             return Engine.end_test_window
         case "call.vetoed", "marked":
-            return partial(_mark_machine, record["pace_per_min"])
+            return partial(_mark_machine, record["pace_per_min"], record["lasted_s"])
     return None
 
 

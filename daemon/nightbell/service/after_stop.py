@@ -18,8 +18,8 @@ from nightbell.engine.settings import CallSettings, Settings
 from nightbell.events import NOT_THE_PERSON
 from nightbell.service.event_writer import console_line
 from nightbell.store import eventlog
-from nightbell.store.config import usable_settings
 from nightbell.store.home import Home, write_atomically
+from nightbell.store.home_config import usable_settings
 from nightbell.store.state_file import load_state
 from nightbell.store.unlogged_calls import recover
 

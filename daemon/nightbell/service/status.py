@@ -5,6 +5,7 @@ from datetime import datetime
 
 from nightbell import __version__
 from nightbell.control.protocol import (
+    MASKED,
     CalibratingStatus,
     CalibrationStatus,
     CallStatus,
@@ -24,7 +25,6 @@ from nightbell.service.observer import UNKNOWN, Standing, rings_nobody
 from nightbell.signals.frame import Problem
 
 _QUALITY = {int(problem): problem.name.lower() for problem in Problem} | {0: "good"}
-MASKED = "A machine keeps the person's own pace, and may hide a call. Stop it, or check often."
 
 
 def stream_of(engine: Engine) -> StreamStatus | None:

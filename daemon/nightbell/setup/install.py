@@ -10,8 +10,8 @@ from pathlib import Path
 
 from nightbell.common.errors import InputError, NightbellError, NoDaemonError
 from nightbell.control.client import Client
-from nightbell.store.config import usable_settings
 from nightbell.store.home import SERVICE_HOME, Home, shipped, write_atomically
+from nightbell.store.home_config import usable_settings
 from nightbell.upkeep.backup import require_outside
 from nightbell.upkeep.metrics import address_and_port
 

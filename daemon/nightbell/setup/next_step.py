@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
 from nightbell.common.movements import CUES
-from nightbell.control.protocol import Status
+from nightbell.control.protocol import MASKED, Status
 from nightbell.control.status_line import is_reliable
 from nightbell.decoders.calibration import Calibration
 from nightbell.decoders.call_chance import RELIABLE, in_ten
@@ -29,9 +29,9 @@ def next_step(
 ) -> NextStep | None:
     """`history` holds the night calibrations, and `refused` the movements that gave none.
 
-    None if the call is reliable, or all is tried.
+    None if the call is reliable, all is tried, or a machine must be stopped first.
     """
-    if is_reliable(status) or status.nurse_offered_at:
+    if is_reliable(status) or status.nurse_offered_at or MASKED in status.warnings:
         return None
     number = status.calibrations["night"].number if "night" in status.calibrations else 0
     in_use = next((each for each in history if each.number == number), None)

@@ -137,8 +137,3 @@ def usable_texts(home: Home) -> tuple[Texts, str | None]:
             raise error from None
         return last_good, str(error)
     return texts, None
-
-
-def usable_settings(home: Home) -> Settings:
-    """The settings that a daemon would run with."""
-    return parse_texts(home, usable_texts(home)[0]).settings

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 from nightbell.common.errors import InputError
 from nightbell.common.text import open_text, printable, read_text
-from nightbell.engine.settings import Config
+from nightbell.engine.settings import Config, Settings
 from nightbell.store.calibrations_in_use import CalibrationsInUse
-from nightbell.store.config import parse_texts, read_texts, usable_settings
+from nightbell.store.config import parse_texts, read_texts, usable_texts
 from nightbell.store.home import Home
 from nightbell.store.proof_file import load_proof
 
@@ -23,6 +23,11 @@ def load_config(home: Home) -> Config:
     return Config(
         config.settings, config.policies, CalibrationsInUse(home).in_use(), usual_pace_per_min
     )
+
+
+def usable_settings(home: Home) -> Settings:
+    """The settings that a daemon would run with."""
+    return parse_texts(home, usable_texts(home)[0]).settings
 
 
 def site_zone(home: Home) -> ZoneInfo:

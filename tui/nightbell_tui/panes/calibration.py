@@ -18,7 +18,7 @@ from nightbell.engine.cues import PLANS
 from nightbell.events import Record
 from nightbell.setup.next_step import result_of
 from nightbell.store.calibrations import KINDS, Calibrations
-from nightbell.store.config import usable_settings
+from nightbell.store.home_config import usable_settings
 from nightbell_tui.dialogs import Ask, Choose, Confirm
 from nightbell_tui.link import Update
 from nightbell_tui.pane import Pane

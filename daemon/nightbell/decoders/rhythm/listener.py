@@ -47,8 +47,9 @@ BROKEN_OFF_S = 60
 """A rhythm whose evidence has been gone for this long is no longer the one that rang."""
 BACKUP_WAITS_S = 90
 """A slow level waits this long for an attempt to go on, before that is a near miss."""
-ALONE_EVERY_S, ALONE_WINDOW_S = 10, 180
-"""How often a slow level looks for a second rhythm, and how far back."""
+ALONE_EVERY_S = 10
+MARKED_S = 150
+"""A mark looks this far back at most, as a machine that wanders fits a longer stretch poorly."""
 
 _STYLE_WEIGHTS = np.exp([[-style.handicap_nats] for style in STYLES.values()])
 _MOST_RATIO = exp(MOST_NATS)
@@ -67,7 +68,8 @@ class Signal:
         present = 2 * len(good) > FRAME_HZ
         sampled, averaged = (good[-1], sum(good) / len(good)) if present else (nan, nan)
         score = self.scorer.score(self.machines.clean(sampled, averaged, paces, caller))
-        if isnan(score):  # A cough that is not scored must not pass for a machine, or hide one.
+        # A cough must not pass for a machine, or hide one. The crest of a large call is no cough.
+        if isnan(score) and caller == "none":
             self.machines.history[-1] = nan
         return score
 
@@ -178,11 +180,10 @@ class Listener:
 
     def _reaches_alone(self, level: Level) -> bool:
         """Two rhythms at once dilute each other, so a copy is asked without the larger one."""
-        lasted_s = min(self.under_way_s(), ALONE_WINDOW_S)
-        if self.now_s % ALONE_EVERY_S or not 0 < level.after_s <= lasted_s:
+        if self.now_s % ALONE_EVERY_S or not 0 < level.after_s <= self.under_way_s():
             return False
         pace_per_min, against = self.verdict("night")
-        if against or not (alone := deepcopy(self)).mark_machine(pace_per_min, lasted_s):
+        if against or not (alone := deepcopy(self)).mark_machine(pace_per_min):
             return False
         attempt = alone.attempts[level.view]
         is_there = attempt.nats >= level.limit_nats and attempt.stalled_s < ALONE_EVERY_S
@@ -257,10 +258,11 @@ class Listener:
         """A carer says that this call was false."""
         if call := self._calls.get(call_id):
             self.mark_machine(call[0], self.now_s - call[1])
+            self._calls = {k: c for k, c in self._calls.items() if not self.has_mark_at(c[0])}
 
     def mark_machine(self, pace_per_min: float, lasted_s: float = 0) -> bool:
         """The rhythm under way is not the person's. If it is steady, it is taken out from now."""
-        lasted_s = lasted_s or self.under_way_s()
+        lasted_s = min(lasted_s or self.under_way_s(), MARKED_S)
         for signal in self.signals.values():
             signal.machines.mark(pace_per_min, lasted_s, self._paces)
         if taken := self.has_mark_at(pace_per_min):
@@ -276,7 +278,7 @@ class Listener:
         for at_s, values in enumerate(past.T.tolist(), self.now_s + 1 - past.shape[1]):
             scores = list(map(Scorer.score, scorers, values))
             discounts = [scorer.discount for scorer in scorers]
-            self._hypotheses.add(scores, discounts, self._paces.angles_rad(at_s))
+            self._hypotheses.add(scores, discounts, self._paces.rad_per_s * at_s)
             for attempt, nats in zip(self.attempts.values(), self._nats()[0], strict=True):
                 attempt.follow(nats, at_s)
 

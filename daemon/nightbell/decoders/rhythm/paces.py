@@ -30,7 +30,7 @@ class Paces:
             self._ranges_per_min.append((near_rate[0] - 0.5, near_rate[-1] + 0.5))
         self._by_clock_per_min = np.r_[PACES_PER_MIN, near_rate]
         # A cycle is two spells.
-        self._rad_per_s: Array = np.r_[
+        self.rad_per_s: Array = np.r_[
             self._by_clock_per_min * pi / 60, [nan] * len(BREATHS_PER_SPELL)
         ]
         extra = [EXTRA_SHARE / len(near_rate)] * len(near_rate) + [EXTRA_SHARE] * 2
@@ -48,12 +48,12 @@ class Paces:
     def angles_rad(self, now_s: int) -> Array:
         """How far each pace has come. One that is out of use is NaN."""
         if isnan(self._breaths.per_min):
-            return self._rad_per_s * now_s
+            return self.rad_per_s * now_s
         counted = [
             nan if isnan(per_min) else pi * self._breaths.position / per_spell
             for per_min, per_spell in zip(self._counted_per_min(), BREATHS_PER_SPELL, strict=True)
         ]
-        return np.concatenate([self._rad_per_s[: -len(counted)] * now_s, counted])
+        return np.concatenate([self.rad_per_s[: -len(counted)] * now_s, counted])
 
     def calls(self, per_min: Array | float) -> Array:
         """Whether a rhythm at each of these paces may be the person's."""

@@ -69,7 +69,9 @@ class PaceWatch:
                 self._wrong_windows, self._window_s, self._gained_s = 0, 0.0, 0.0
             self._spurt_s = self._spurt_covered_s = 0.0
         if self._window_s >= WINDOW_S:
-            self._speed = 1 + self._gained_s / self._window_s
+            was_fast, self._speed = self._speed > 1, 1 + self._gained_s / self._window_s
+            if was_fast != (self._speed > 1):  # Catching up after a stall is no wrong rate.
+                self._wrong_windows = 0
             is_wrong = self._speed < SLOW or FAST < self._speed < TEST_SPEED
             self._wrong_windows = self._wrong_windows + 1 if is_wrong else 0
             self._window_s = self._gained_s = 0.0

@@ -19,7 +19,7 @@ from nightbell.signals.channel_roles import kinds_of
 from nightbell.signals.default_bands import SignalSettings
 from nightbell.signals.recording import LARGEST_BLOCK_VALUES
 from nightbell.store.brainvision_file import UNITS, brainvision_header, brainvision_markers
-from nightbell.store.config import usable_settings
+from nightbell.store.home_config import usable_settings
 
 README = """Recordings of a Nightbell bedside brain-computer interface. Times are UTC.
 
