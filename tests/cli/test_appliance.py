@@ -6,9 +6,13 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from accounts import status
+from nightbell.control.client import Client
+from nightbell.control.protocol import FaultStatus
+from nightbell.engine.health.faults import FAULTS
 from nightbell.sources.sim.array import SpikeArray
 from nightbell.sources.sim.sessions import cued_session, write_csv
-from rig import calling, simulated
+from rig import calling, cli, simulated
 from site_rig import wait_for
 
 ON, OFF = bytes.fromhex("A0 01 01 A2"), bytes.fromhex("A0 01 00 A1")
@@ -108,3 +112,11 @@ def test_a_calibration_that_no_longer_fits_is_dropped_and_the_call_rings(site):
     assert "night" in site.run("calibrations", "list").stdout
     feed.person.call_until_heard()
     site.wait_logged("call.placed", cause="rhythm")
+
+
+def test_the_countdown_stands_under_the_fault_that_rings(monkeypatch, site):
+    now = status(fault="no_signal", fault_rings_in_s=53)
+    now.faults.append(FaultStatus(fault="disk_low", detail="", **FAULTS["disk_low"]._asdict()))
+    monkeypatch.setattr(Client, "status", lambda _: now)
+    said = cli(site, "status")
+    assert said.index("No signal from") < said.rindex("rings for this in 53") < said.index("disk")

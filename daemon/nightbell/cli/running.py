@@ -113,8 +113,8 @@ def status(home: HomeOption = None, json: JsonOption = False) -> None:
         lines.append(f"Fault        {fault.message}. {fault.next_step}")
         if fault.detail:
             lines.append(f"             {fault.detail}")
-    if now.fault_rings_in_s is not None:
-        lines.append(f"             The relay rings for this in {now.fault_rings_in_s:.0f} s.")
+        if fault.rings and now.fault_rings_in_s is not None:
+            lines.append(f"             The relay rings for this in {now.fault_rings_in_s:.0f} s.")
     lines += [f"Warning      {warning}" for warning in now.warnings]
     print("\n".join(map(printable, lines)))
 
