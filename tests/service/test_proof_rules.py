@@ -15,7 +15,7 @@ from nightbell.service.support.standing import standing_of
 from nightbell.signals.block import Stream
 from nightbell.signals.readout import Readout
 from nightbell.store.home import Home
-from nightbell.store.proof_file import ProofState, Reports, place_of
+from nightbell.store.proof_file import OwnCall, ProofState, Reports, place_of
 from rig import POWER, config, with_policy
 
 INVITED = events.ProofChanged(state="invited")
@@ -225,3 +225,33 @@ def test_the_same_folder_on_another_pc_is_another_place(tmp_path, monkeypatch):
         return place_of(Home(tmp_path))
 
     assert place(b"one") == place(b"one\n") != place(b"two")
+
+
+@pytest.mark.parametrize(("answer", "proves"), [("yes", True), ("unclear", False)])
+def test_an_unclear_answer_that_rings_proves_nothing(answer, proves):
+    asks = with_policy(config("yes-no"), "yes-no", yes_no={"ask_nurse_at": ["12:00"]})
+    story = Story("yes-no", asks).see(INVITED)
+    story.see(events.CallRequested(cause="answer", call_id="a", detail=answer))
+    story.see(events.CallPlaced(cause="answer", call_id="a", confirmed=True, ring=1))
+    assert story.standing().proven == proves
+
+
+def test_attempts_with_the_old_words_do_not_count_for_the_new():
+    story = Story().see(INVITED).call(asked_ago_s=100, began_ago_s=100, enough_ago_s=70)
+    story.proofs.config = with_policy(
+        story.proofs.config, "night-rhythm", rhythm={"breaths_per_min": 24}
+    )
+    assert story.attempts
+    assert not story.see().attempts
+
+
+@pytest.mark.parametrize(("left", "lost"), [("abc", []), ("ab", []), ("a", ["b", "c", "d"])])
+def test_half_of_the_units_that_showed_a_call_must_remain(left, lost):
+    call = OwnCall(call_id="a", invited=True, way="rhythm", units=list("abcd"))
+    assert call.lost({"units": list(left)}) == lost
+
+
+def test_a_call_that_is_labelled_false_no_longer_sets_the_usual_pace():
+    story = Story().call(pace=12).label(a=True)
+    assert story.proofs.state.true_paces_per_min == {"a": 12}
+    assert not story.label(a=False).proofs.state.true_paces_per_min
