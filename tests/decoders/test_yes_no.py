@@ -151,6 +151,7 @@ def test_a_recording_given_twice_cannot_vouch_for_itself():
         fit_yes_no([listener_blocks(), replace(listener_blocks(), name="a copy")])
 
 
+@pytest.mark.long
 def test_real_blocks_get_one_answer_each(site, data):
     site.run("calibrate", "yes-no", data / "yes-no/healthy-S5-calibration.edf")
     test = data / "yes-no/healthy-S5-test.edf"

@@ -167,6 +167,7 @@ def test_the_heartbeat_keeps_its_interval_while_the_service_hangs(servers):
     assert heartbeat.due_s == 180
 
 
+@pytest.mark.long
 def test_a_phone_hears_of_a_fault_that_no_log_holds(site, servers):
     site.configure(notify={"urls": [servers[0].url()]})
     site.start()
@@ -261,6 +262,7 @@ def test_through_kills_nothing_is_lost_nothing_is_delayed_and_no_secret_shows(si
     assert not [text for text in shown if TOKEN in text]
 
 
+@pytest.mark.long
 async def test_the_setup_tab_takes_a_url_with_commas_unseen_and_sends_a_test(site, servers):
     url = servers[0].url() + "?tags=a,b"
     site.start()

@@ -62,6 +62,7 @@ def test_a_false_call_raises_the_limit_above_itself_and_undo_takes_that_back(sit
     assert limit_in(site) is None
 
 
+@pytest.mark.long
 def test_calls_that_are_not_labelled_false_are_left_out_and_looking_changes_nothing(site, calls):
     shown = fit(site, "--dry-run", "--yes")
     assert "From 0.3 h without a call" in shown

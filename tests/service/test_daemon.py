@@ -98,6 +98,7 @@ def test_a_stalled_disk_does_not_hold_up_a_call(site):
     assert not site.logged("call.placed")
 
 
+@pytest.mark.long
 def test_junk_is_counted_and_the_next_good_message_is_decoded(site):
     site.start()
     good = wire.encode(Block(POWER, 0, simulated([], 1)))
@@ -144,6 +145,7 @@ def test_a_bad_edit_is_refused_and_the_last_good_settings_survive_a_boot(site):
     wait_for(lambda: "settings_broken" not in site.faults())
 
 
+@pytest.mark.long
 def test_one_daemon_a_home_with_nothing_open_to_the_network_or_to_others(site):
     site.start()
     assert "already running" in site.run("run", expect=1).stderr
@@ -152,6 +154,7 @@ def test_one_daemon_a_home_with_nothing_open_to_the_network_or_to_others(site):
     assert site.home.sockets.stat().st_mode & 0o007 == 0
 
 
+@pytest.mark.long
 def test_a_dead_clock_and_a_low_disk_are_faults(site):
     site.configure(recording={"min_free_mb": 1e12})
     site.set_clock("2001-01-01T00:00:00+00:00")

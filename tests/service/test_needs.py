@@ -98,6 +98,7 @@ def test_a_call_ends_a_choice_once_and_rings(site):
     assert [each["item"] for each in site.logged("picked")] == [None]
 
 
+@pytest.mark.long
 async def test_the_list_of_needs_is_edited_in_any_language(site):
     site.configure(sound={"question_voice": "none"})
     site.start()
@@ -142,6 +143,7 @@ def test_a_question_by_movement_is_refused_while_the_menu_is_open(site):
     assert [each["item"] for each in site.logged("picked", choice_id=choice_id)] == [None]
 
 
+@pytest.mark.long
 def test_needs_in_a_code_page_are_warned_of_until_they_are_saved_as_unicode(site):
     def warnings():
         return " ".join(site.client.status().warnings)

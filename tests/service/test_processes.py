@@ -120,6 +120,7 @@ def test_the_children_end_with_a_daemon_that_is_killed(site):
     wait_for(lambda: not any(each.is_running() and each.status() != "zombie" for each in children))
 
 
+@pytest.mark.long
 def test_a_sound_process_that_is_replaced_learns_the_timing_before_it_asks(site):
     calibrate_listener(site)
     site.start()

@@ -10,6 +10,7 @@ from nightbell.control.client import Client
 from site_rig import wait_for
 
 
+@pytest.mark.long
 def test_a_hung_child_is_not_told_as_a_missing_daemon(site):
     site.start()
     site.feed()

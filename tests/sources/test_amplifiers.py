@@ -120,6 +120,7 @@ def test_a_cyton_delivers_again_after_each_of_ten_replugs(tmp_path, impatient):
     assert descriptors[-1] <= descriptors[0]
 
 
+@pytest.mark.long
 def test_brainflows_synthetic_board_reaches_the_daemon(site):
     site.start()
     site.spawn("source", "brainflow", "--board", "synthetic")
@@ -129,6 +130,7 @@ def test_brainflows_synthetic_board_reaches_the_daemon(site):
     assert not site.logged("fault.raised", fault="signal_gap")
 
 
+@pytest.mark.long
 def test_brainflows_playback_board_is_awaited_reports_its_gap_and_plays_once(site):
     kept, path = np.r_[0:300, 320:500], site.root / "cyton.csv"
     table = np.zeros((24, len(kept)))
@@ -289,6 +291,7 @@ def test_open_ephys_delivers_again_after_dropouts_and_stays_one_client(impatient
     assert len(ids) == 1
 
 
+@pytest.mark.long
 def test_the_documented_publisher(site):
     script = re.search(r"```python\n(.*?)```", (ROOT / "docs/amplifiers.md").read_text(), re.S)[1]
     assert len(script.splitlines()) <= 20

@@ -104,6 +104,7 @@ def test_a_live_stream_of_implausible_size_is_doubted_once(gain, count):
     assert told == [watch.warning] * count
 
 
+@pytest.mark.long
 def test_the_doubt_reaches_the_status_and_the_log(site):
     site.start()
     (path := site.root / "volts.csv").write_text(

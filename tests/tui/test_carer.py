@@ -71,6 +71,7 @@ async def test_a_calibration_that_was_begun_elsewhere_shows_on_its_tab(site):
         await tech.sees("s left", "Cancel")
 
 
+@pytest.mark.long
 async def test_a_call_that_the_relay_refuses_is_not_said_to_be_over(site):
     person = sleeping_bedside(site)
     site.board.unplug()

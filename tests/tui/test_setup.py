@@ -105,6 +105,7 @@ async def test_by_keys_alone_a_new_home_comes_to_a_proven_call(site, monkeypatch
     assert site.logged("command", command="sound.play")
 
 
+@pytest.mark.long
 async def test_a_ring_that_nobody_heard_is_not_done(site):
     site.start()
     async with technician(site, setup_first=True) as tech:
@@ -117,6 +118,7 @@ async def test_a_ring_that_nobody_heard_is_not_done(site):
         await tech.press("tab tab 7 enter", "✖ Port speed, in baud")
 
 
+@pytest.mark.long
 async def test_a_phrase_needs_sound(site):
     site.configure(sound={"output": "none"})
     site.start()
@@ -180,7 +182,7 @@ def test_an_output_keeps_its_card_number_only_where_its_name_would_find_another(
     assert lasting_names(cards) == ["Jabra 410: USB Audio", cards[1], "HDA: HDMI 1"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_recipe_without_systemd_opens_on_setup_and_nothing_else_writes_there(tmp_path):
     manual = (Path(__file__).parents[2] / "docs/install.md").read_text()
     recipe = re.search(r"## Without systemd\s+```sh\n(.*?)```", manual, re.S)[1]

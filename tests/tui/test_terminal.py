@@ -26,6 +26,7 @@ def interfaces(site):
 
 
 @pytest.mark.skipif(not (SSHD and shutil.which("ssh")), reason="sshd or ssh is not installed")
+@pytest.mark.long
 def test_over_ssh_it_rings_a_test_call_and_ends_with_the_link(site):
     root, port = site.root, free_port()
     for key in ("host", "user"):

@@ -14,6 +14,7 @@ from site_rig import wait_for
 from technician import screen_text, technician
 
 
+@pytest.mark.long
 async def test_status_follows_the_signal(site):
     site.always("night")
     site.start()
@@ -118,6 +119,7 @@ async def test_a_policy_edit_is_checked_reviewed_applied_and_undone(site):
         await tech.until(lambda: path.read_text() == before)
 
 
+@pytest.mark.long
 async def test_two_technicians_do_not_overwrite_each_other(site):
     site.start()
     async with technician(site) as tech:
@@ -152,6 +154,7 @@ def test_the_daemon_refuses_an_edit_that_leaves_no_way_to_call(site, file, chang
     assert (site.home.root / file).read_text() == text
 
 
+@pytest.mark.long
 async def test_the_log_is_searched_and_followed_with_no_daemon_and_shown_as_text(site):
     now_s = time.time()
     eventlog.append(site.home, [Click(t_s=n).record(now_s - 86_400 * (9 - n)) for n in range(9)])
@@ -217,6 +220,7 @@ async def test_a_question_is_asked_and_its_answer_shown(site):
         await tech.sees("Ready. Press n", " NO ", "Cold")
 
 
+@pytest.mark.long
 async def test_keys_that_arrive_together_reach_the_dialog_that_the_first_one_opens(site):
     calibrate_listener(site)
     site.configure(sound={"question_voice": "none"})

@@ -217,6 +217,7 @@ def test_old_days_expire_but_a_wrong_clock_erases_no_more(tmp_path, clock_day, d
     assert len(eventlog.log_files(home)) == days_left
 
 
+@pytest.mark.long
 def test_the_daemon_erases_old_days_only_when_it_is_told_to(site):
     old_s = time.time() - 40 * 86_400
     eventlog.append(
