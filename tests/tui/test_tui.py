@@ -1,9 +1,12 @@
 """Each flow of the interface, by keyboard at 80×24, against a real daemon."""
 
+import asyncio
+import threading
 import time
 
 import pytest
 from textual.events import Key
+from textual.widget import Widget
 
 from nightbell.common.errors import InputError
 from nightbell.events import Click, Notice
@@ -234,3 +237,18 @@ async def test_keys_that_arrive_together_reach_the_dialog_that_the_first_one_ope
         "question": "quiet",
         "by_movement": False,
     }
+
+
+async def test_work_that_ends_while_the_interface_closes_touches_no_tab(site):
+    closing, results = threading.Event(), []
+
+    class SlowToClose(Widget):
+        async def on_unmount(self):
+            closing.set()
+            await asyncio.sleep(0.5)
+
+    async with technician(site) as tech:
+        await tech.app.screen.mount(SlowToClose())
+        tech.app.work(closing.wait, results.append)
+    assert closing.is_set()
+    assert not results

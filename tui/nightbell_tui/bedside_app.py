@@ -138,7 +138,12 @@ class BedsideApp(PatientApp):
             except (NightbellError, OSError) as error:
                 self.say(str(error), is_error=True)
             else:
-                self.call_later(then, result)
+                self.call_later(deliver, result)
+
+        def deliver(result: T) -> None:
+            # Textual still runs callbacks while it takes the screens apart.
+            if self.is_running:
+                then(result)
 
         self.run_worker(run, thread=True, exit_on_error=False)
 
