@@ -7,10 +7,12 @@ from inspect import ismethod, unwrap
 from operator import attrgetter
 from unittest import mock
 
+import numpy as np
 import pytest
 
 from nightbell import moved
-from nightbell.decoders.yes_no_model import YesNoSettings
+from nightbell.decoders.epochs import Epoch
+from nightbell.decoders.yes_no_model import STIMULI, ErpModel, Template, YesNoSettings
 from nightbell.engine.cues import PLANS
 from nightbell.engine.engine import Engine
 from nightbell.engine.state import Now, State
@@ -126,3 +128,18 @@ def test_an_old_method_can_be_patched_and_restored():
     assert not engine.silenced_for_s
     engine.silence(600)
     assert engine.silenced_for_s == 600
+
+
+def test_a_yes_no_model_still_scores_epochs_by_its_own_methods():
+    template = Template(weights=[[1.0]], bias=0)
+    model = ErpModel(
+        kind="voltage",
+        rate_hz=100,
+        channels=["Cz"],
+        method="pooled",
+        lengths_s={"standard": 0.04, "deviant": 0.04},
+        templates=dict.fromkeys(STIMULI, template),
+        wild_uv=5,
+    )
+    assert model.log_odds(epochs=[Epoch("no", "deviant", np.array([[2.0]]))]) == -2
+    assert model.is_wild(Epoch("no", "deviant", np.array([[0.0, 6.0]])))

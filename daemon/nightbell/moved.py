@@ -151,6 +151,20 @@ ARGUMENTS = {"word_player": "presenter"}
 _PACKAGES = {old.rpartition(".")[0] for old in MODULES}
 
 
+def _is_wild(self: object, epoch: object) -> Any:
+    return import_module("nightbell.decoders.epoch_scores").is_wild(self, epoch)
+
+
+def _log_odds(self: object, epochs: object) -> Any:
+    return import_module("nightbell.decoders.epoch_scores").log_odds(self, epochs)
+
+
+FORMER_METHODS = {
+    "nightbell.decoders.yes_no_model": [("ErpModel", _is_wild), ("ErpModel", _log_odds)]
+}
+"""By today's module, the methods that have become functions elsewhere."""
+
+
 def _with_old_arguments(new: Any) -> Any:
     if not callable(new) or not ARGUMENTS.keys() & (signature := inspect.signature(new)).parameters:
         return new
@@ -196,6 +210,8 @@ def _from_elsewhere(module: str, name: str) -> object:
 
 
 def _add_old_names(module: ModuleType) -> None:
+    for class_name, method in FORMER_METHODS.get(module.__name__, ()):
+        setattr(getattr(module, class_name), method.__name__.removeprefix("_"), method)
     if module.__name__ in ELSEWHERE:
         vars(module)["__getattr__"] = functools.partial(_from_elsewhere, module.__name__)
     if module.__name__ in _PACKAGES:
@@ -226,7 +242,7 @@ class _Finder:
     ) -> ModuleSpec | None:
         if name in MODULES:
             return ModuleSpec(name, cast(Any, self))
-        if name not in {*NAMES, *ELSEWHERE, *_PACKAGES}:
+        if name not in {*NAMES, *ELSEWHERE, *FORMER_METHODS, *_PACKAGES}:
             return None
         if not (spec := PathFinder.find_spec(name, path)) or not spec.loader:
             return None

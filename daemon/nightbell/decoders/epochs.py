@@ -8,7 +8,8 @@ from math import ceil
 import numpy as np
 import scipy
 
-from nightbell.decoders.yes_no_model import BIN_S, END, STARTS, STIMULI, VOID, Epoch
+from nightbell.decoders.epoch_scores import Epoch
+from nightbell.decoders.yes_no_model import BIN_S, END, STARTS, STIMULI, VOID
 from nightbell.signals.block import Array, Block, Marker, Stream
 from nightbell.signals.frame import FRAME_HZ, Problem
 from nightbell.signals.framer import Framer, Span

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from math import log, tanh
 from typing import Literal
 
+from nightbell.decoders.epoch_scores import is_wild, log_odds, without_channels
 from nightbell.decoders.epochs import Epocher, Trial
 from nightbell.decoders.yes_no_model import STARTS, ErpModel, YesNoSettings
 from nightbell.events import Answer
@@ -34,7 +35,7 @@ class YesNoDecoder:
         if self._model:
             names, brain = self._model.channels, brain_mask(stream, trigger_channel)
             if (lost := ~brain[[find_channel(name, stream.channels) or 0 for name in names]]).any():
-                self._model = self._model.without(lost)
+                self._model = without_channels(self._model, lost)
                 if not self._model:
                     self._unfit = f"it needs {names[lost.argmax()]}, which is not brain signal"
         self._epocher: Epocher | None = None
@@ -58,8 +59,8 @@ class YesNoDecoder:
         assert self._model and self._epocher
         if trial.answered:
             return None
-        tame = [epoch for epoch in trial.epochs if not self._model.is_wild(epoch)]
-        evidence, spoiled = self._model.log_odds(tame), trial.spoiled
+        tame = [epoch for epoch in trial.epochs if not is_wild(self._model, epoch)]
+        evidence, spoiled = log_odds(self._model, tame), trial.spoiled
         if len(tame) < (1 - SWAMPED_SHARE) * len(trial.epochs):
             spoiled = spoiled or "the signal was swamped by artefacts"
         if (

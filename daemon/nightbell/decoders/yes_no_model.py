@@ -1,15 +1,12 @@
 """What yes/no by attention is set up with. A bedside that never uses it loads no more of it."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from nightbell.common.clock_time import parse_clock
 from nightbell.common.model import Model
-from nightbell.signals.block import Array
-from nightbell.signals.lost_leads import MOST_WEIGHT_LOST, weight_share
 from nightbell.signals.readout import Fitted
 
 BIN_S = 0.04
@@ -19,13 +16,6 @@ END, VOID = "block/end", "block/void"
 STIMULI = {
     f"{word}/{kind}": (word, kind) for word in ("yes", "no") for kind in ("standard", "deviant")
 }
-
-
-class Epoch(NamedTuple):
-    word: str
-    kind: str
-    values: Array
-    """Shape: channels × time bins."""
 
 
 class YesNoSettings(Model):
@@ -101,30 +91,3 @@ class ErpModel(Fitted):
             if label not in self.templates or np.shape(self.templates[label].weights) != shape:
                 raise ValueError(f"the template for {label} does not fit the channels")
         return self
-
-    def without(self, lost: Array) -> Self | None:
-        """The model on its other channels. None if the `lost` ones weigh too much."""
-        weights = {label: np.array(each.weights) for label, each in self.templates.items()}
-        sizes = np.linalg.norm(np.hstack(list(weights.values())), axis=1)
-        if lost.all() or weight_share(sizes[None], lost)[0] > MOST_WEIGHT_LOST:
-            return None
-        templates = {
-            label: Template(weights=weights[label][~lost].tolist(), bias=each.bias)
-            for label, each in self.templates.items()
-        }
-        channels = tuple(np.array(self.channels)[~lost].tolist())
-        return self.model_copy(update={"channels": channels, "templates": templates})
-
-    def is_wild(self, epoch: Epoch) -> bool:
-        return bool(np.ptp(epoch.values, axis=1).max() > self.wild_uv)
-
-    def log_odds(self, epochs: Sequence[Epoch]) -> float:
-        """For yes, against no."""
-        total = 0.0
-        for label, (word, kind) in STIMULI.items():
-            if values := [each.values for each in epochs if each[:2] == (word, kind)]:
-                template = self.templates[label]
-                score = np.vdot(template.weights, np.mean(values, axis=0)) + template.bias
-                count = len(values) if self.method == "pooled" else 1
-                total += count * score * (1 if word == "yes" else -1)
-        return float(self.scale * total)

@@ -4,17 +4,10 @@ from typing import Literal, NamedTuple
 
 from nightbell.engine.policy import Policy
 from nightbell.engine.settings import Config
-from nightbell.events import Cause
 from nightbell.signals.block import Stream
 from nightbell.signals.channels import is_scalp
 
 Way = Literal["rhythm", "hold", "answer"]
-WAY_OF: dict[Cause, Way] = {
-    "sequence": "rhythm",
-    "rhythm": "rhythm",
-    "escape": "hold",
-    "answer": "answer",
-}
 BOTH_HANDS, MUSCLE = "both hands", "the muscle"
 
 

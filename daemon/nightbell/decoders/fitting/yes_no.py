@@ -10,6 +10,7 @@ from scipy import linalg, stats
 from nightbell.common.errors import InputError, NotGoodEnoughError
 from nightbell.common.plurals import counted
 from nightbell.decoders.calibration import Fit
+from nightbell.decoders.epoch_scores import is_wild, log_odds
 from nightbell.decoders.epochs import BAND_HZ, Epocher, Trial
 from nightbell.decoders.fitting.session import Session, require_markers
 from nightbell.decoders.yes_no import SWAMPED_SHARE
@@ -201,7 +202,7 @@ def read_trials(
     )
     usable = []
     for trial in trials:
-        tame = [epoch for epoch in trial.epochs if not blank.is_wild(epoch)]
+        tame = [epoch for epoch in trial.epochs if not is_wild(blank, epoch)]
         whole = len({epoch[:2] for epoch in tame}) == len(STIMULI)
         if whole and len(tame) >= (1 - SWAMPED_SHARE) * len(trial.epochs):
             trial.epochs = tame
@@ -253,7 +254,7 @@ def fit_yes_no(
     sides = sides_of(trials)
     train, blocks = trainer(blank, trials, method), np.arange(len(trials))
     models = held_out_models(train, len(trials))
-    signed = sides * [m.log_odds(trial.epochs) for m, trial in zip(models, trials, strict=True)]
+    signed = sides * [log_odds(m, trial.epochs) for m, trial in zip(models, trials, strict=True)]
     right = int((signed > 0).sum())
     # A model that always said the commoner word would be right this often.
     chance = max((sides > 0).mean(), (sides < 0).mean()) if method == "published" else 0.5

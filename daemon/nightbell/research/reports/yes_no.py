@@ -7,9 +7,10 @@ from scipy import stats
 
 from nightbell.common.errors import NotGoodEnoughError
 from nightbell.common.plurals import counted
+from nightbell.decoders.epoch_scores import Epoch, log_odds
 from nightbell.decoders.epochs import Trial
 from nightbell.decoders.fitting import yes_no as fitting
-from nightbell.decoders.yes_no_model import Epoch, ErpModel
+from nightbell.decoders.yes_no_model import ErpModel
 from nightbell.research.erp import Eeg
 from nightbell.research.reports import Advance
 from nightbell.research.reports.erp_maps import ALPHA, SEED, show_responses
@@ -29,7 +30,7 @@ def _accuracy(
     trials: Sequence[Trial],
     keep: Callable[[list[Epoch]], list[Epoch]] = list,
 ) -> float:
-    evidence = [m.log_odds(keep(trial.epochs)) for m, trial in zip(models, trials, strict=True)]
+    evidence = [log_odds(m, keep(trial.epochs)) for m, trial in zip(models, trials, strict=True)]
     return float(100 * np.mean(np.sign(fitting.sides_of(trials) * evidence) / 2 + 0.5))
 
 

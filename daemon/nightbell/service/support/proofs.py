@@ -7,7 +7,6 @@ from nightbell.decoders.call_chance import Outcome
 from nightbell.engine.settings import Config
 from nightbell.engine.ways import (
     MUSCLE,
-    WAY_OF,
     Teaching,
     Way,
     movement_of,
@@ -18,6 +17,7 @@ from nightbell.events import (
     NOT_THE_PERSON,
     CallPlaced,
     CallRequested,
+    Cause,
     Event,
     ProofChanged,
     TestWindowChanged,
@@ -30,6 +30,12 @@ from nightbell.signals.features import CALIBRATED
 from nightbell.signals.readout import Readout
 from nightbell.store.proof_file import OwnCall, ProofState, Reports
 
+WAY_OF: dict[Cause, Way] = {
+    "sequence": "rhythm",
+    "rhythm": "rhythm",
+    "escape": "hold",
+    "answer": "answer",
+}
 INVITATION_S = 300
 MOST_CALLS = 500
 """A label for a call further back than this proves nothing."""
