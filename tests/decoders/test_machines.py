@@ -194,3 +194,62 @@ def test_coughs_do_not_keep_a_machine_from_being_taken_out():
 def test_regular_coughs_leave_no_rhythm_behind():
     coughs = beside(simulated([(300, "call")], 900), lambda t_s: 3 * (t_s % 32.6 < 1.4))
     assert [call.t_s < 400 for call in played(coughs).calls()] == [True]
+
+
+def beside_marked_pump(script, length_s, seed, pace, period_s=10, policy="night-rhythm"):
+    """As `marked_pump`, for any person and pump."""
+    person = simulated(script, length_s, seed, breaths_per_min=pace)
+    samples = beside(person, swing(period_s, 0.5))
+    bench = played(samples[:1000], policy)
+    bench.engine.label_call(bench.calls()[-1].call_id, False)
+    return bench, samples[1000:]
+
+
+@pytest.mark.parametrize(("seed", "pace"), [(1, 11), (2, 13.5), (3, 13)])
+def test_a_mark_outlasts_a_call_that_beats_with_its_pump(seed, pace):
+    bench, rest = beside_marked_pump([(300, "call")], 600, seed, pace)
+    _, persons = bench.play(rest, block_s=30).calls()
+    assert 300 < persons.t_s < 400
+
+
+@pytest.mark.parametrize(("seed", "pace", "period_s"), [(1, 20, 6.2), (3, 11.6, 6.0)])
+def test_only_a_mark_takes_out_a_pace_that_calls(seed, pace, period_s):
+    bench, rest = beside_marked_pump([(300, "call")] * 3, 600, seed, pace, period_s)
+    for part in np.array_split(rest, 20):
+        (signal,) = bench.play(part, block_s=30).engine.pipeline.listener.signals.values()
+        assert not [each for each in signal.machines.running if each.may_call and not each.marked]
+
+
+def test_a_marked_pump_does_not_ring_through_the_sequence_of_the_policy_before():
+    bench, rest = beside_marked_pump([], 500, 1, 15, period_s=8, policy="night")
+    rung = len(bench.calls())
+    bench.engine.set_mode("night-rhythm")
+    assert len(bench.play(rest, block_s=30).calls()) == rung
+
+
+def test_the_sequences_call_marks_its_own_pace_and_not_that_of_an_earlier_call():
+    person = simulated([(0, "call")], 260, seed=2, breaths_per_min=14)
+    bench = played(beside(person, swing(6.4, 0.6)), "night")
+    _, pumps = bench.calls("sequence")
+    bench.engine.label_call(pumps.call_id, False)
+    assert bench.engine.pipeline.listener.marked_per_min == (19,)
+
+
+def test_a_call_beside_a_marked_pump_keeps_its_evidence_through_a_restart():
+    bench, rest = marked_pump(800)
+    frames = bench.play(rest[: 575 * 5], block_s=600).engine.pipeline.frames[-1800:]
+    before = bench.engine.pipeline.listener.attempts["night"].nats
+    again = Bench(bench.engine.config, state=bench.engine.state())
+    again.engine.recall([f._replace(number=n) for n, f in enumerate(frames)], (), age_s=1)
+    assert before > 5
+    assert again.engine.pipeline.listener.attempts["night"].nats > before - 2
+
+
+@pytest.mark.parametrize(("seed", "on_s", "off_s"), [(2, 24, 30), (3, 30, 40)])
+def test_short_bouts_ring_at_night_no_later_than_by_the_slow_call(seed, on_s, off_s):
+    def bouts(t_s):
+        return swing(120 / 11, 0.6)(t_s) * (t_s % (on_s + off_s) < on_s)
+
+    samples = beside(simulated([], 300, seed), bouts)
+    (slow,), (usual,) = played(samples, "night").calls(), played(samples).calls()
+    assert usual.t_s <= slow.t_s + 1

@@ -142,10 +142,7 @@ class Engine:
     def recall(self, frames: Sequence[Frame], called: Collection[int], age_s: float) -> None:
         """At a start: the frames recorded up to `age_s` ago, and the numbers of those that rang."""
         if age_s <= LONGEST_BREAK_S:
-            self.pipeline.recall(frames, called)
-            for per_min in self._marked_per_min:
-                if self.pipeline.listener.mark_machine(per_min):
-                    self.pipeline.listener.spend()  # A call that has rung would count again.
+            self.pipeline.recall(frames, called, self._marked_per_min)
 
     # News and commands that concern more than one part. Others go to the part itself.
 

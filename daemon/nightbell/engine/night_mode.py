@@ -89,6 +89,11 @@ class NightMode:
         return bool(self.waking or self._under_way or self.listener.under_way_s())
 
     @property
+    def trusts_sequence(self) -> bool:
+        """The sequence cannot tell a marked machine from the person. The rhythm detector can."""
+        return not (self.level and self.listener.marked_per_min)
+
+    @property
     def heard(self) -> float:
         """From 0 to 1: toward a call, or in a practice toward the rhythm's first finding."""
         level = self._first_level if self.test_window.practising else self.level
@@ -194,8 +199,7 @@ class NightMode:
             events.append(SequenceVetoed(t_s=frame.t_s, sd=round(rebound.vetoed_sd, 2)))
         if rebound.calls and self.policy.sequence.role == "shadow":
             return [*events, CallShadowed(cause="sequence", t_s=frame.t_s)]
-        # The sequence cannot tell a marked machine from the person. The rhythm detector can.
-        if not rebound.calls or (self.level and self.listener.marked_per_min):
+        if not (rebound.calls and self.trusts_sequence):
             return events
         return events + self._found("sequence", frame.t_s)
 

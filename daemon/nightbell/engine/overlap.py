@@ -37,7 +37,8 @@ class Overlap:
         self.frames_left -= 1
         events = self._day.act(frame, self._day.detect(frame)) if self._day else []
         power = frame.night_z if frame.night_basis > 0 else frame.lfb
-        if self._sequence and (rebound := self._sequence.step(power)) and rebound.calls:
+        rebound = self._sequence and self._sequence.step(power)
+        if rebound and rebound.calls and self._night.trusts_sequence:
             events.append(CallRequested(cause="sequence", t_s=frame.t_s))
         listener = self._night.listener
         if self._level and listener.now_s != self._judged_s:

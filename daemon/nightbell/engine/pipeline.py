@@ -29,6 +29,7 @@ LONGEST_BREAK_S = 120
 """A call under way outlasts a break in the signal of up to this long."""
 SEQUENCE_RANGE = 0.55, 1.8
 """The sequence can ring while power stays within these multiples of the power it was scaled on."""
+MARK_FRAMES = frames_in(90)
 GAP_FAULT_FRAMES = frames_in(10)
 FAILURE_FAULT_FRAMES = frames_in(120)
 """A decoder that raised counts as failed until it has run for longer than a call takes."""
@@ -93,13 +94,18 @@ class Pipeline:
         elif self.features:
             self.features.use(self._readouts())
 
-    def recall(self, frames: Sequence[Frame], called: Collection[int]) -> None:
+    def recall(
+        self, frames: Sequence[Frame], called: Collection[int], marked_per_min: Sequence[float] = ()
+    ) -> None:
         """Go through frames that were decoded before a restart, to be where the decoders were."""
         night = self.runner.night
-        for frame in frames:
+        for count, frame in enumerate(frames, 1):
             self.runner.decide(frame)
             if frame.number in called:
                 self.runner.rang("rhythm")
+            # A mark is restored early, so that a call beside its machine is heard as it was.
+            if count % MARK_FRAMES == 0 or count == len(frames):
+                self.listener.restore_marks(marked_per_min)
         # What was found and did not ring must neither ring now nor stand in a call's way.
         if night.level:
             night.listener.hold_back(night.level)

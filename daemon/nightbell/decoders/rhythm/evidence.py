@@ -14,7 +14,7 @@ long as the person keeps going, and a missing second changes nothing.
 """
 
 from collections.abc import Sequence
-from math import exp, isnan
+from math import exp, inf, isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -37,8 +37,8 @@ class Style(NamedTuple):
     """What it must gain beyond the limit: about as much more as resting signal gives it."""
     steady: bool = False
     """Whether it is so regular that clicks at a scanning keyboard cannot keep it up."""
-    backup_only: bool = False
-    """Whether slow noise gives it too much, now and then, for the night's lower limit."""
+    night_nats: float = 0.0
+    """A further handicap at the night's lower limit, where slow noise would give it too much."""
 
 
 STYLES = {
@@ -46,12 +46,12 @@ STYLES = {
     "faint": Style(0.3, 0.7, 0.05, 1e-3, 0.8, 6.0),
     "strong": Style(0.55, 0.45, 0.08, 1e-3, 0.8, 7.3),
     "uneven": Style(0.55, 0.45, 0.3, 1e-3, 1.1, 6.8),
-    "clear": Style(0.8, 0.2, 0.05, 1e-5, 0.0, 19.8, steady=True, backup_only=True),
-    "tiring": Style(0.6, 1.0, 0.08, 1e-3, 0.3, 1.0, steady=True, backup_only=True),
+    "clear": Style(0.8, 0.2, 0.05, 1e-5, 0.0, 19.8, steady=True, night_nats=inf),
+    "tiring": Style(0.6, 1.0, 0.08, 1e-3, 0.3, 1.0, steady=True, night_nats=7.1),
 }
 """`usual` hears a clean rhythm soonest. The next three suit weak signal, strong signal and uneven
-breaths. The last two serve only the slow call, which must tell a call from typing, and takes so
-long that a person may have to rest on the way."""
+breaths. `clear` tells the slow call from typing. `tiring` hears a person who must rest on the way,
+and needs as much evidence at night as it does for the slow call."""
 PHASES = 12
 OUTLIER_CHANCE = 0.01
 """A second may have nothing to do with the call. So a cough costs 4.6 nats at the very most."""
@@ -134,7 +134,8 @@ class Hypotheses:
     def hold_under(self, most: Array) -> None:
         """Scale each of `ratios` that is over `most` down to it."""
         most = np.broadcast_to(most, self.ratios.shape)
-        np.minimum(self._resting, most[:, -1], out=self._resting)
+        # A pause fades slowly, so it is held lower, or noise would have minutes to make it ring.
+        np.minimum(self._resting, PAUSES_PER_S * most[:, -1], out=self._resting)
         self._keep(self._sums * (np.minimum(self.ratios, most) / (self.ratios + 1e-300))[..., None])
 
     def _keep(self, sums: Array) -> None:

@@ -7,7 +7,7 @@ has reached a level (`levels`), and is told when a call has rung.
 Evidence fades by itself. Only a call that has rung spends it, or a long break in the signal.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from math import exp, inf, isfinite, isnan, log, nan
@@ -31,8 +31,8 @@ from nightbell.signals.frame import FRAME_HZ
 
 SIGNAL_SHARES = {"calibrated": 0.7, "default": 0.3, "muscle": 0.5}
 """How the signals that are present share the budget."""
-VIEWS: dict[View, list[bool]] = {
-    "night": [not style.backup_only for style in STYLES.values()],
+VIEWS: dict[View, list[float]] = {
+    "night": [exp(-style.night_nats) for style in STYLES.values()],
     "all": [True for _ in STYLES],
     "steady": [style.steady for style in STYLES.values()],
 }
@@ -167,7 +167,7 @@ class Listener:
             return True
         if against == "echo":
             for signal in self.signals.values():
-                signal.machines.running.clear()
+                signal.machines.running = [each for each in signal.machines.running if each.marked]
         elif against == "misfit":
             for signal in self.signals.values():
                 signal.machines.refit(pace_per_min, self._paces)
@@ -222,8 +222,8 @@ class Listener:
         self.rung = Rung(view, self.now_s)
 
     def name_call(self, call_id: str) -> None:
-        if self.rung and self.rung.at_s == self.now_s and not isnan(self.pace_per_min):
-            call = self.pace_per_min, self.now_s - veto.SHORTEST_S
+        if self.rung and self.rung.at_s == self.now_s and self.attempts["all"].enough_s < inf:
+            call = self.verdict("all").pace_per_min, self.now_s - veto.SHORTEST_S
             self._calls = dict([*self._calls.items(), (call_id, call)][-MOST_CALLS:])
 
     def ask_for_more(self, view: View) -> None:
@@ -259,6 +259,11 @@ class Listener:
         if call := self._calls.get(call_id):
             self.mark_machine(call[0], self.now_s - call[1])
             self._calls = {k: c for k, c in self._calls.items() if not self.has_mark_at(c[0])}
+
+    def restore_marks(self, marked_per_min: Iterable[float]) -> None:
+        for per_min in marked_per_min:
+            if not self.has_mark_at(per_min) and self.mark_machine(per_min):
+                self.spend()  # A call that has rung would count again.
 
     def mark_machine(self, pace_per_min: float, lasted_s: float = 0) -> bool:
         """The rhythm under way is not the person's. If it is steady, it is taken out from now."""

@@ -34,6 +34,11 @@ RESIDUE_SHARE = 0.4
 """Following a machine that wanders leaves up to this share of its amplitude in the signal."""
 ON_OVERTONE_PER_MIN, ROOM = 0.6, 1.5
 """A rhythm this near an overtone, and under this many times those around it, is that overtone."""
+SEEN_S, ALONE_SHARE = 12, 0.25
+"""A marked machine is alone at its pace while the size there is within this share of its own."""
+GONE_S, FAINT_S, FAINT_GAIN = 25, 150, 0.65
+"""A mark ends when its pace is quiet for the first time, or its gain is faint for the second."""
+USUAL_S = 120
 
 Caller = Literal["none", "unheard", "heard"]
 """Whether an attempt is under way, and whether it has rung."""
@@ -55,11 +60,12 @@ class Machine:
         self.may_call = bool(paces.calls(per_min))
         """Whether it was known from the start to keep a pace that calls."""
         self._rad_per_s, self._angle_rad, self._gain = per_min * pi / 60, 0.0, 1.0
-        self._age_s = len(values)
+        self._age_s, self._usual_rad_per_s, self._gone = len(values), self._rad_per_s, 0.0
         self._orders, self._visible = orders_of(per_min)
         self._turns = np.ones(len(self._orders), complex)
         self._shape, noise = self._fit(values)
         self._shape *= self._visible
+        self._seen = complex(self._shape[0])
         self._calling = paces.calls(spectrum.aliased(per_min * self._orders))
         sizes = np.pad(np.abs(self._shape), (1, len(self._orders) + 1))
         self._shape *= np.abs(self._shape) > LEAST_SDS * noise
@@ -89,6 +95,8 @@ class Machine:
 
     def runs(self, paces: Paces) -> bool:
         """It ends when it has stopped, or when its pace has become one that calls."""
+        if self.marked:
+            return self._gone < 1
         return self._gain > LEAST_GAIN and (self.may_call or not paces.calls(self.per_min))
 
     def shows_in_last_cycle(self, values: Array) -> bool:
@@ -120,14 +128,18 @@ class Machine:
         )
         most = MOST_ERROR * sqrt(power + left_power)
         error = min(max(error, -most), most)
-        self._gain = min(1.0, self._gain + rate * error * float(parts.real.sum()) / power)
-        if not (self.marked and caller == "unheard" and left_power > RESIDUE_SHARE**2 * power):
+        wave = float(parts.real.sum())
+        is_alone = not self.marked or self._is_alone(error + self._gain * wave)
+        self._gain = min(max(self._gain + rate * error * wave / power, 0), 1)
+        if caller == "unheard" and not is_alone:
+            self._rad_per_s = self._usual_rad_per_s  # Following the two would take the call out.
+        else:
             slope = float(self._orders @ parts.imag)
             late_rad = -error * slope / (float(self._orders**2 @ powers) + 1e-12)
             self._angle_rad += 2 * rate * late_rad
-            steady = caller != "none" and not self.may_call
-            self._rad_per_s += rate**2 * late_rad * (BESIDE_CALLER if steady else 1)
+            self._rad_per_s += rate**2 * late_rad * (1 if caller == "none" else BESIDE_CALLER)
         if caller == "none":
+            self._usual_rad_per_s += (self._rad_per_s - self._usual_rad_per_s) / USUAL_S
             self._age_s = min(self._age_s + 1, SHAPE_S)
             # An overtone at a calling pace is learned slowly, so that it takes up no call.
             ages_s = np.where(self._calling, SHAPE_S, self._age_s)
@@ -144,6 +156,15 @@ class Machine:
         angles_rad = PHASE_CHOICES[:, None] + self._rad_per_s * np.arange(1 - len(values), 1)
         misfits = np.nansum((self._at(angles_rad) - values) ** 2, axis=1)
         self._angle_rad = float(PHASE_CHOICES[np.argmin(misfits)]) - self._rad_per_s
+
+    def _is_alone(self, value: float) -> bool:
+        """It goes by size, because a machine that wanders keeps its size and a call changes it."""
+        self._seen += (2 * value * self._turns[0].conjugate() - self._seen) / SEEN_S
+        share = abs(self._seen) / (abs(self._shape[0]) + 1e-12)
+        # A call at a nearby pace beats with the machine, which then seems to stop for a while.
+        within_s = GONE_S if share < LEAST_GAIN else FAINT_S if self._gain < FAINT_GAIN else -GONE_S
+        self._gone = max(0, self._gone + 1 / within_s)
+        return bool(abs(share - 1) <= ALONE_SHARE)
 
     def _at(self, angles_rad: Array) -> Array:
         turns = np.exp(1j * angles_rad[..., None] * self._orders)

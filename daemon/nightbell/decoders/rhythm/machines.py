@@ -45,7 +45,7 @@ class Machines:
     def __init__(self) -> None:
         self.running: list[Machine] = []
         self.history = np.full((WINDOWS_S[0], 3), nan)
-        """A row for each second: cleaned as sampled, cleaned as averaged, and raw as sampled."""
+        """A row for each second: cleaned as sampled, raw as averaged, and raw as sampled."""
         self._seconds, self._since_break_s = 0, ADRIFT_S
         self._level = self._raw_power = self._cleaned_power = 0.0
 
@@ -82,12 +82,12 @@ class Machines:
         if _is_steady(
             values[:, 0], per_min := float(spectrum.PER_MIN[np.argmax(sizes)]), MARKED_SHARE
         ):
-            self._adopt(per_min, len(values), paces, marked=True)
+            self._adopt(per_min, len(values), paces, may_call=True, marked=True)
 
     def refit(self, per_min: float, paces: Paces) -> None:
         """Fit afresh the machine that has an overtone at this pace."""
         for machine in [each for each in self.running if each.room_at(per_min)][:1]:
-            self._adopt(machine.per_min, WINDOWS_S[2], paces, machine.marked)
+            self._adopt(machine.per_min, WINDOWS_S[2], paces, machine.may_call, machine.marked)
 
     def _take_out(self, sampled: float, caller: Caller) -> None:
         self._since_break_s = min(self._since_break_s + 1, ADRIFT_S)
@@ -103,7 +103,7 @@ class Machines:
         self._cleaned_power += (error**2 - self._cleaned_power) / RECENT_S
         harmful = self._cleaned_power >= HARMFUL * self._raw_power
         if not harmful:
-            self.history[-1, :2] -= wave
+            self.history[-1, 0] -= wave
         for machine in () if adrift else self.running:
             machine.correct(error, self._cleaned_power, caller)
             if harmful and not machine.marked:
@@ -112,9 +112,9 @@ class Machines:
     def _search(self, window_s: int, paces: Paces) -> None:
         if window_s < WINDOWS_S[-1]:
             return
-        values = spectrum.centred(self.history[-window_s:, :2])
-        sampled, averaged = spectrum.amplitudes(values)
-        is_alias = averaged < spectrum.ALIAS_SHARE * sampled
+        values = spectrum.centred(self.history[-window_s:])
+        sampled, averaged, raw = spectrum.amplitudes(values)
+        is_alias = spectrum.is_alias(sampled, averaged, raw)
         allowed = (is_alias | ~paces.calls(spectrum.PER_MIN)) & _is_crest(sampled)
         lines = sampled * (LEAST_CYCLES * 120 / window_s <= spectrum.PER_MIN)
         is_faint = lines**2 / 2 <= LEAST_SHARE * values[:, 0].var()
@@ -130,10 +130,12 @@ class Machines:
             )
             if is_large and _is_steady(values[:, 0], per_min / order):
                 if is_alias[at] or not paces.calls(per_min / order):
-                    self._adopt(per_min / order, window_s, paces)
+                    self._adopt(per_min / order, window_s, paces, may_call=is_alias[at])
                 return
 
-    def _adopt(self, per_min: float, window_s: int, paces: Paces, marked: bool = False) -> None:
+    def _adopt(
+        self, per_min: float, window_s: int, paces: Paces, may_call: bool, marked: bool = False
+    ) -> None:
         """It replaces any machine that was only one of its overtones, or a poor fit of it."""
         past, offsets_s = self.history[-window_s:], np.arange(1 - window_s, 1)
         raw = spectrum.centred(past[:, 2:])
@@ -144,9 +146,10 @@ class Machines:
         left = past[:, 2] - sum(each.wave(offsets_s) for each in kept)
         values = spectrum.centred(left[:, None])[:, 0]
         machine = Machine(values, _refined(values, per_min, paces), paces, marked)
-        if not machine.shows_in_last_cycle(left):
+        # The refined pace can lie among those that call, though the line that was found did not.
+        if (machine.may_call and not may_call) or not machine.shows_in_last_cycle(left):
             return
-        past[:, :2] += (left - machine.wave(offsets_s) - past[:, 0])[:, None]
+        past[:, 0] = left - machine.wave(offsets_s)
         self._level = float(np.median(past[~np.isnan(past[:, 0]), 0][-3 * LEVEL_S :]))
         self._raw_power = self._cleaned_power = 0.0
         self.running = [*kept, machine]

@@ -60,6 +60,11 @@ def is_overtone(sizes: Array, order: int) -> bool:
     return bool(sizes[order] <= min(most, sizes[1] / FUNDAMENTAL_SHARE))
 
 
+def is_alias(cleaned: Array, averaged: Array, raw: Array) -> Array:
+    """Whether averaging over each second takes most of a line away. The three are its sizes."""
+    return np.asarray(averaged < ALIAS_SHARE * np.minimum(cleaned, raw))
+
+
 def aliased(per_min: Array) -> Array:
     """The pace at which a rhythm shows in samples that are a second apart."""
     return np.asarray(np.abs((per_min + 60) % 120 - 60))

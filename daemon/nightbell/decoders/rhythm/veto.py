@@ -53,5 +53,5 @@ def judge(machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces
         in_raw = spectrum.is_overtone(np.interp(multiples, spectrum.PER_MIN, raw), order)
         if in_raw and are_all_faster and machines.running:
             return Verdict(per_min, "echo")
-    is_alias = averaged[peak] < spectrum.ALIAS_SHARE * sampled[peak]
+    is_alias = spectrum.is_alias(sampled, averaged, raw)[peak]
     return Verdict(per_min, "machine" if is_alias else None)
