@@ -174,6 +174,18 @@ def checks(board):
     wait_for(kept_awake, "the lock, which an upgrade takes again")
     yield "installing again is silent and keeps the settings, and the person's call rings"
 
+    pid = unit("MainPID")
+    assert "cannot write in /absent" in sh(
+        "nightbell install --metrics /absent/a.prom", check=False
+    )
+    assert unit("MainPID") == pid
+    assert not Path("/etc/systemd/system/nightbell-metrics.service").exists()
+    said = sh('nightbell install --screen --source "sim" --backup-to /srv/backups', check=False)
+    assert "Each night a backup" in said
+    assert "`--no-screen` turns it off" in said
+    sh("nightbell install --no-screen")
+    yield "a folder that cannot be used changes nothing, and a PC with no monitor is told so"
+
     monitor, console = os.openpty()
     shown = []
     threading.Thread(

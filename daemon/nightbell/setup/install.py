@@ -94,19 +94,38 @@ def _prepare_home(home: Home) -> None:
             path.chmod(0o2770 if path.is_dir() else 0o660)
 
 
-def _schedule_backups(home: Home, folder: Path) -> str:
+def _require_writable(folder: Path, cure: str) -> None:
+    try:
+        _run("runuser", "-u", USER, "--", "test", "-d", str(folder), "-a", "-w", str(folder))
+    except NightbellError:
+        raise InputError(f"The user {USER} cannot write in {folder}. {cure}") from None
+
+
+def _prepare_backups(home: Home, folder: Path) -> None:
     require_outside(home, folder)
     if not folder.exists():
         folder.mkdir(0o700, parents=True)
         shutil.chown(folder, USER, USER)
+    _require_writable(folder, "Give it a new folder.")
+
+
+def _write(path: str, text: str) -> str:
+    write_atomically(Path(path), text.encode())
+    return f"Wrote {path}"
+
+
+def _set_screen(screen: bool | None) -> Iterator[str]:
     try:
-        _run("runuser", "-u", USER, "--", "test", "-d", str(folder), "-a", "-w", str(folder))
+        if screen is not None:
+            _run("systemctl", "enable" if screen else "disable", "--now", SCREEN_UNIT)
+        _run("systemctl", "try-restart", SCREEN_UNIT)
     except NightbellError:
-        raise InputError(
-            f"The user {USER} cannot write in {folder}. Give it a new folder."
+        raise NightbellError(
+            "The service is running, but the carer's screen does not start on this PC's monitor. "
+            "`sudo journalctl -u nightbell-screen` says why, and `--no-screen` turns it off."
         ) from None
-    _run("systemctl", "enable", "--now", BACKUP_TIMER)
-    return f"Each night a backup goes to {folder}, without raw signal. The last seven are kept."
+    if screen is not None:
+        yield f"This PC's monitor {'shows' if screen else 'does not show'} the carer's screen."
 
 
 def install(
@@ -121,13 +140,19 @@ def install(
     if home.settings.exists():
         usable_settings(home)  # Never stop a working daemon for one that could not start.
     os.umask(0o022)
-    for path, text in system_files(source, backup_to, metrics).items():
-        write_atomically(Path(path), text.encode())
-        yield f"Wrote {path}"
+    files, users = system_files(source, backup_to, metrics), FILES["nightbell.sysusers"]
+    # The user comes first, so that a folder which it cannot use is refused before anything changes.
+    yield _write(users, files.pop(users))
+    _run("systemd-sysusers", "nightbell.conf")
+    if backup_to:
+        _prepare_backups(home, backup_to)
+    if metrics and metrics.startswith("/"):
+        _require_writable(Path(metrics).parent, "Make that folder, and let the user write in it.")
+    for path, text in files.items():
+        yield _write(path, text)
     if LINK.is_symlink() or not LINK.exists():
         LINK.unlink(missing_ok=True)
         LINK.symlink_to(Path(sys.executable).with_name("nightbell"))
-    _run("systemd-sysusers", "nightbell.conf")
     _prepare_home(home)
     yield f"The home is {home.root}"
     with suppress(OSError, NightbellError):  # Not every machine runs udev.
@@ -142,15 +167,14 @@ def install(
     _run("systemctl", "restart", *UNITS)
     if silenced_here:
         client.silence(0)
-    if screen is not None:
-        _run("systemctl", "enable" if screen else "disable", "--now", SCREEN_UNIT)
-        yield f"This PC's monitor {'shows' if screen else 'does not show'} the carer's screen."
-    _run("systemctl", "try-restart", SCREEN_UNIT)
     if backup_to:
-        yield _schedule_backups(home, backup_to)
+        _run("systemctl", "enable", "--now", BACKUP_TIMER)
+        yield f"Each night a backup goes to {backup_to}, without raw signal."
+        yield "The last seven are kept."
     if metrics:
         _run("systemctl", "enable", "--now", METRICS_UNIT)
     with suppress(NightbellError):  # Most sites do not have it.
         _run("systemctl", "try-restart", METRICS_UNIT)
+    yield from _set_screen(screen)
     yield "The service is running, and starts at boot."
     yield "nightbell-awake.service asks the PC not to suspend, and to ignore its power key and lid."

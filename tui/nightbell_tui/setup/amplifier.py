@@ -75,7 +75,7 @@ class AmplifierStep(Step):
         )
         items = [address]
         if self._is_service:
-            meaning = "Its messages are in: journalctl -u nightbell-source"
+            meaning = "Its messages are in: sudo journalctl -u nightbell-source"
             items.append(Item("Installed source", self._installed or "none", meaning))
         for name, words in SOURCES.items():
             meaning = f"In another terminal, run: {self._command(words)}"
