@@ -216,8 +216,7 @@ class Bedside:
         self.timeline.acknowledged_s.append(self.now_s)
 
     def _label(self, engine: Engine, call_id: str, intended: bool) -> None:
-        if hasattr(engine, "label_call"):
-            engine.label_call(call_id, intended)
+        engine.label_call(call_id, intended)
         if self.pump and not intended:
             self.note("the pump's call is marked false")
             # A mark holds for a rhythm that is unbroken since its call, and an outage breaks it.

@@ -12,16 +12,12 @@ import numpy as np
 from day_bedside import POLICIES, Bedside
 from day_source import VOLTAGE, Flaw, calibration
 from nightbell.decoders.day import DayDecoder
+from nightbell.decoders.rhythm.score import Scorer
 from nightbell.decoders.sequence import Sequence
 from nightbell.engine.engine import Engine
 from nightbell.signals.block import Array
 from nightbell.signals.default_bands import SignalSettings
 from oracle import ABRUPT_S, AFTER_CALL_S, LIMIT_S, Outage, Span
-
-try:
-    from nightbell.decoders.rhythm.score import Scorer
-except ModuleNotFoundError:  # The campaign must also run on release 0.2.0, to show that it fails.
-    from nightbell.decoders.rhythm_score import Scorer
 
 HOUR_S, LONGEST_S = 3600, 600
 RECOVERY_S = 120
