@@ -139,6 +139,7 @@ ELSEWHERE = {
     "nightbell.decoders.yes_no": dict.fromkeys(
         ("Sounds", "Template"), "nightbell.decoders.yes_no_model"
     ),
+    "nightbell.decoders.smoothing": {"smoothed": "nightbell.decoders.smoothed_series"},
     "nightbell.store.eventlog": {"Cursor": "nightbell.store.logquery"},
     "nightbell.store.config": dict.fromkeys(
         ("load_config", "site_zone", "usable_settings"), "nightbell.store.home_config"

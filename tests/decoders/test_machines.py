@@ -245,6 +245,27 @@ def test_a_call_beside_a_marked_pump_keeps_its_evidence_through_a_restart():
     assert again.engine.pipeline.listener.attempts["night"].nats > before - 2
 
 
+@pytest.mark.parametrize("seed", [1, 3, 12])
+def test_a_restart_puts_no_mark_on_the_noise_before_the_pump_started(seed):
+    samples = beside(simulated([], 420, seed), lambda t_s: swing(10, 0.5)(t_s) * (t_s > 300))
+    bench = Bench(config("night-rhythm")).play(samples, block_s=420)
+    frames = bench.engine.pipeline.frames[-1800:]
+    bench.engine.label_call(bench.calls()[-1].call_id, False)
+    again = Bench(bench.engine.config, state=bench.engine.state())
+    again.engine.recall([f._replace(number=n) for n, f in enumerate(frames)], (), age_s=1)
+    (signal,) = again.engine.pipeline.listener.signals.values()
+    (size,) = [each.lines[1][0] for each in signal.machines.running if each.marked]
+    assert size == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_mark_ends_once_noise_drowns_its_machine():
+    paces, t_s = Paces(RhythmSettings(), BreathCounter()), np.arange(96)
+    machine = Machine(swing(10, 0.03)(t_s), 12, paces, marked=True)
+    for value in np.random.default_rng(1).normal(0, 0.2, 200):
+        machine.correct(value - machine.advance(), 0.04, "none")
+    assert not machine.runs(paces)
+
+
 @pytest.mark.parametrize(("seed", "on_s", "off_s"), [(2, 24, 30), (3, 30, 40)])
 def test_short_bouts_ring_at_night_no_later_than_by_the_slow_call(seed, on_s, off_s):
     def bouts(t_s):

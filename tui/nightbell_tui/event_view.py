@@ -6,7 +6,7 @@ from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 from textual.widgets import Static
 
-from nightbell.decoders.smoothing import smoothed
+from nightbell.decoders.smoothed_series import smoothed
 from nightbell.events import NEAR_MISSES, Record
 from nightbell.research.excerpt import Excerpt, around
 from nightbell_tui.dialogs import Dialog

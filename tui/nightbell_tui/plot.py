@@ -6,7 +6,7 @@ from math import isfinite
 import numpy as np
 from textual_plotext import PlotextPlot
 
-from nightbell.decoders.smoothing import smoothed
+from nightbell.decoders.smoothed_series import smoothed
 from nightbell.events import Record
 
 

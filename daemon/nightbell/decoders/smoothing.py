@@ -3,10 +3,7 @@
 from collections import deque
 from math import isnan, nan
 
-import numpy as np
-
-from nightbell.signals.block import Array
-from nightbell.signals.frame import SMOOTHING_S, frames_in
+from nightbell.signals.frame import frames_in
 
 
 class Smoother:
@@ -22,8 +19,3 @@ class Smoother:
             return nan
         self._recent.append(value)
         return sum(self._recent) / len(self._recent)
-
-
-def smoothed(values: Array, window_s: float = SMOOTHING_S) -> Array:
-    smoother = Smoother(window_s)
-    return np.array([smoother.step(value) for value in values.tolist()])

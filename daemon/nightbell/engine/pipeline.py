@@ -105,7 +105,7 @@ class Pipeline:
                 self.runner.rang("rhythm")
             # A mark is restored early, so that a call beside its machine is heard as it was.
             if count % MARK_FRAMES == 0 or count == len(frames):
-                self.listener.restore_marks(marked_per_min)
+                self.listener.restore_marks(marked_per_min, count == len(frames))
         # What was found and did not ring must neither ring now nor stand in a call's way.
         if night.level:
             night.listener.hold_back(night.level)

@@ -16,7 +16,7 @@ from nightbell.decoders.fitting.response import Match, Waveform, best_match
 from nightbell.decoders.fitting.session import MOVEMENT, Session
 from nightbell.decoders.sequence import Sequence as SequenceDecoder
 from nightbell.decoders.sequence import SequenceSettings
-from nightbell.decoders.smoothing import smoothed
+from nightbell.decoders.smoothed_series import smoothed
 from nightbell.signals.bandpower import fits_rate
 from nightbell.signals.block import Array
 from nightbell.signals.channels import find_channel, is_scalp

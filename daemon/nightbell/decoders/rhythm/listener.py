@@ -167,7 +167,7 @@ class Listener:
             return True
         if against == "echo":
             for signal in self.signals.values():
-                signal.machines.running = [each for each in signal.machines.running if each.marked]
+                signal.machines.running.clear()
         elif against == "misfit":
             for signal in self.signals.values():
                 signal.machines.refit(pace_per_min, self._paces)
@@ -195,10 +195,8 @@ class Listener:
         """Whose rhythm the most evidence comes from."""
         weights = self._weights[int(outside), list(VIEWS).index(view)]
         best = np.unravel_index(np.argmax(self._hypotheses.ratios * weights), weights.shape)
-        machines, per_min = (
-            list(self.signals.values())[best[0]].machines,
-            self._paces.per_min()[best[2]],
-        )
+        machines = list(self.signals.values())[best[0]].machines
+        per_min = self._paces.per_min()[best[2]]
         return veto.judge(machines, self.under_way_s(view), per_min, self._paces)
 
     def news(self, level: Level) -> list[NearMiss | RuledOut]:
@@ -222,9 +220,14 @@ class Listener:
         self.rung = Rung(view, self.now_s)
 
     def name_call(self, call_id: str) -> None:
-        if self.rung and self.rung.at_s == self.now_s and self.attempts["all"].enough_s < inf:
-            call = self.verdict("all").pace_per_min, self.now_s - veto.SHORTEST_S
+        has_just_rung = self.rung and self.rung.at_s == self.now_s
+        if has_just_rung and not isnan(per_min := self._plain_per_min()):
+            call = per_min, self.now_s - veto.SHORTEST_S
             self._calls = dict([*self._calls.items(), (call_id, call)][-MOST_CALLS:])
+
+    def _plain_per_min(self) -> float:
+        """The pace of the rhythm under way, or NaN if it has not had enough evidence to ring."""
+        return self.verdict("all").pace_per_min if self.attempts["all"].enough_s < inf else nan
 
     def ask_for_more(self, view: View) -> None:
         """A finding did not ring. The evidence stays, and a further call's worth finds again."""
@@ -260,9 +263,11 @@ class Listener:
             self.mark_machine(call[0], self.now_s - call[1])
             self._calls = {k: c for k, c in self._calls.items() if not self.has_mark_at(c[0])}
 
-    def restore_marks(self, marked_per_min: Iterable[float]) -> None:
+    def restore_marks(self, marked_per_min: Iterable[float], is_last_chance: bool) -> None:
+        """Earlier in a restart a machine may not have started yet, so it must be plainly there."""
         for per_min in marked_per_min:
-            if not self.has_mark_at(per_min) and self.mark_machine(per_min):
+            is_there = is_last_chance or abs(self._plain_per_min() - per_min) < SAME_PER_MIN / 2
+            if is_there and not self.has_mark_at(per_min) and self.mark_machine(per_min):
                 self.spend()  # A call that has rung would count again.
 
     def mark_machine(self, pace_per_min: float, lasted_s: float = 0) -> bool:

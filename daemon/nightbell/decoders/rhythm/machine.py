@@ -36,8 +36,9 @@ ON_OVERTONE_PER_MIN, ROOM = 0.6, 1.5
 """A rhythm this near an overtone, and under this many times those around it, is that overtone."""
 SEEN_S, ALONE_SHARE = 12, 0.25
 """A marked machine is alone at its pace while the size there is within this share of its own."""
-GONE_S, FAINT_S, FAINT_GAIN = 25, 150, 0.65
-"""A mark ends when its pace is quiet for the first time, or its gain is faint for the second."""
+GONE_S, FAINT_S = 25, 150
+"""A mark ends when its pace has been quiet for GONE_S, or its machine faint for FAINT_S."""
+FAINT_GAIN, FAINT_OVER_NOISE = 0.65, 0.2
 USUAL_S = 120
 
 Caller = Literal["none", "unheard", "heard"]
@@ -123,13 +124,12 @@ class Machine:
         parts, powers = followed * self._turns, np.abs(followed) ** 2 / 2
         power = float(powers.sum()) + 1e-12
         # Under a louder rhythm it is followed more slowly, or their beats would carry it off.
-        rate = min(1, power / (left_power + 1e-12)) / max(
-            FOLLOW_S, FOLLOW_CYCLES * 120 / self.per_min
-        )
+        over_noise = power / (left_power + 1e-12)
+        rate = min(1, over_noise) / max(FOLLOW_S, FOLLOW_CYCLES * 120 / self.per_min)
         most = MOST_ERROR * sqrt(power + left_power)
         error = min(max(error, -most), most)
         wave = float(parts.real.sum())
-        is_alone = not self.marked or self._is_alone(error + self._gain * wave)
+        is_alone = not self.marked or self._is_alone(error + self._gain * wave, over_noise)
         self._gain = min(max(self._gain + rate * error * wave / power, 0), 1)
         if caller == "unheard" and not is_alone:
             self._rad_per_s = self._usual_rad_per_s  # Following the two would take the call out.
@@ -157,12 +157,13 @@ class Machine:
         misfits = np.nansum((self._at(angles_rad) - values) ** 2, axis=1)
         self._angle_rad = float(PHASE_CHOICES[np.argmin(misfits)]) - self._rad_per_s
 
-    def _is_alone(self, value: float) -> bool:
+    def _is_alone(self, value: float, over_noise: float) -> bool:
         """It goes by size, because a machine that wanders keeps its size and a call changes it."""
         self._seen += (2 * value * self._turns[0].conjugate() - self._seen) / SEEN_S
         share = abs(self._seen) / (abs(self._shape[0]) + 1e-12)
         # A call at a nearby pace beats with the machine, which then seems to stop for a while.
-        within_s = GONE_S if share < LEAST_GAIN else FAINT_S if self._gain < FAINT_GAIN else -GONE_S
+        is_faint = self._gain < FAINT_GAIN or over_noise < FAINT_OVER_NOISE
+        within_s = GONE_S if share < LEAST_GAIN else FAINT_S if is_faint else -GONE_S
         self._gone = max(0, self._gone + 1 / within_s)
         return bool(abs(share - 1) <= ALONE_SHARE)
 

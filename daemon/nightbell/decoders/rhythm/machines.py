@@ -79,9 +79,8 @@ class Machines:
         """A carer says that the rhythm near this pace is a machine's. It must still be steady."""
         values = spectrum.centred(self.history[-round(max(lasted_s, 360 / per_min)) :])
         sizes = spectrum.amplitudes(values)[0] * (np.abs(spectrum.PER_MIN - per_min) <= 1)
-        if _is_steady(
-            values[:, 0], per_min := float(spectrum.PER_MIN[np.argmax(sizes)]), MARKED_SHARE
-        ):
+        per_min = float(spectrum.PER_MIN[np.argmax(sizes)])
+        if _is_steady(values[:, 0], per_min, MARKED_SHARE):
             self._adopt(per_min, len(values), paces, may_call=True, marked=True)
 
     def refit(self, per_min: float, paces: Paces) -> None:

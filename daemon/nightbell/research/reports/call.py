@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from nightbell.common.errors import InputError
-from nightbell.decoders.smoothing import smoothed
+from nightbell.decoders.smoothed_series import smoothed
 from nightbell.engine.policy import Policy
 from nightbell.engine.runner import Runner
 from nightbell.events import Record
