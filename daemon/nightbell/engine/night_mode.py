@@ -69,10 +69,8 @@ class NightMode:
         self.test_window.end()
 
     def restart_sequence(self) -> None:
-        settings = self.policy.sequence
-        self.sequence = (
-            Sequence(settings, (self._basis or 0) > 0) if settings.role != "off" else None
-        )
+        settings, calibrated = self.policy.sequence, (self._basis or 0) > 0
+        self.sequence = Sequence(settings, calibrated) if settings.role != "off" else None
 
     def restart_listener(self) -> None:
         self.listener, self._last_call = Listener(self.policy.rhythm), None
@@ -182,10 +180,8 @@ class NightMode:
             events += self._shadow(first, frame.t_s)
         if level and listener.reaches(level):
             # The slow call takes too long to be a test or a waking, so it always rings.
-            is_backup = first != level
-            events += (
-                [self.call("rhythm", frame.t_s)] if is_backup else self._found("rhythm", frame.t_s)
-            )
+            is_slow, t_s = first != level, frame.t_s
+            events += [self.call("rhythm", t_s)] if is_slow else self._found("rhythm", t_s)
         for news in listener.news(level) if level else ():
             events += self._told(news, frame.t_s)
         return events
@@ -226,15 +222,13 @@ class NightMode:
         listener, attempt = self.listener, self.listener.attempts[level.view]
         if attempt.has_faded:
             attempt.found_s = -inf
-        if listener.now_s - attempt.found_s < self.policy.rhythm.recall_s or not listener.reaches(
-            level
-        ):
+        is_recent = listener.now_s - attempt.found_s < self.policy.rhythm.recall_s
+        if is_recent or not listener.reaches(level):
             return []
         listener.ask_for_more(level.view)
-        if self.test_window.practising and self.level:
-            passed = self.test_window.take_finding(listener.under_way_s(), t_s)
-            return passed or [CallShadowed(cause="rhythm", t_s=t_s)]
-        return [CallShadowed(cause="rhythm", t_s=t_s)]
+        is_practice = self.test_window.practising and self.level
+        passed = self.test_window.take_finding(listener.under_way_s(), t_s) if is_practice else []
+        return passed or [CallShadowed(cause="rhythm", t_s=t_s)]
 
     def _found(self, cause: Cause, t_s: float) -> list[Event]:
         if passed := self.test_window.take_finding(self._under_way_s(cause), t_s):
@@ -247,10 +241,8 @@ class NightMode:
             return []
         if direct or self.waking:
             return [self.call(cause, t_s)]
-        self.waking, self._woke_nats = (
-            Waking(self.policy, cause),
-            self.listener.attempts["night"].nats,
-        )
+        self.waking = Waking(self.policy, cause)
+        self._woke_nats = self.listener.attempts["night"].nats
         self._ask_for_more()
         return self.waking.begin(t_s)
 
@@ -263,10 +255,8 @@ class NightMode:
 
     def _told(self, news: NearMiss | RuledOut, t_s: float) -> list[Event]:
         if isinstance(news, RuledOut):
-            pace = round(news.pace_per_min, 1)
-            return [
-                CallVetoed(reason=news.reason, pace_per_min=pace, lasted_s=news.lasted_s, t_s=t_s)
-            ]
+            pace, lasted_s = round(news.pace_per_min, 1), news.lasted_s
+            return [CallVetoed(reason=news.reason, pace_per_min=pace, lasted_s=lasted_s, t_s=t_s)]
         if self.test_window.asked_for(news):
             return []
         share = round(news.share, 2)

@@ -21,16 +21,12 @@ class Overlap:
         self._night, self._day = night, day if policy.click.enabled else None
         replaced = policy.sequence.role == "call" and policy.sequence != following.sequence
         self._sequence = night.sequence if replaced else None
-        same = (policy.rhythm.role, policy.click.enabled) == (
-            following.rhythm.role,
-            following.click.enabled,
-        )
-        self._level = None if same else night.level
-        self._typing_level = self._level
+        same_role = policy.rhythm.role == following.rhythm.role
+        same = same_role and policy.click.enabled == following.click.enabled
+        self._level = self._typing_level = None if same else night.level
         if self._level and following.click.enabled and not policy.click.enabled:
-            self._typing_level = (
-                night_level(policy.rhythm, True) if policy.rhythm.role == "call" else None
-            )
+            calls = policy.rhythm.role == "call"
+            self._typing_level = night_level(policy.rhythm, beside_clicks=True) if calls else None
         self._judged_s = self._changed_s = night.listener.now_s
 
     def step(self, frame: Frame) -> list[CallRequested]:
@@ -43,10 +39,8 @@ class Overlap:
         listener = self._night.listener
         if self._level and listener.now_s != self._judged_s:
             self._judged_s = listener.now_s
-            began_before = (
-                listener.attempts[self._level.view].began_s <= self._changed_s + SHOWS_WITHIN_S
-            )
-            level = self._level if began_before else self._typing_level
+            shown_after_s = listener.attempts[self._level.view].began_s - self._changed_s
+            level = self._level if shown_after_s <= SHOWS_WITHIN_S else self._typing_level
             # The new policy may have just logged this very finding as a shadow.
             if level and listener.reaches(level, afresh=True):
                 events.append(self._night.call("rhythm", frame.t_s))

@@ -36,6 +36,7 @@ FAILURE_FAULT_FRAMES = frames_in(120)
 LONE_FAILURE_FRAMES = frames_in(5)
 """A lone error that left the rhythm's evidence whole costs no call, so it is too brief to ring."""
 STARTED_AFRESH = "The rhythm detector did not hear its own test call, and was started afresh."
+STILL_DEAF = "a clear simulated call does not ring, even after a fresh start"
 
 
 class Pipeline:
@@ -243,22 +244,18 @@ class Pipeline:
     def _fault_changes(self, t_s: float | None) -> list[Event]:
         found = {name: detail for name, (detail, _) in self._passing.items()}
         if self._self_test.failures > 1:
-            found["detector_deaf"] = (
-                "a clear simulated call does not ring, even after a fresh start"
-            )
+            found["detector_deaf"] = STILL_DEAF
         if self.features and not self.features.has_brain_channel:
-            found["no_brain_channel"] = (
-                f"it has only {', '.join(self.features.stream.channels[:6])}"
-            )
+            channels = ", ".join(self.features.stream.channels[:6])
+            found["no_brain_channel"] = f"it has only {channels}"
         elif fault := self._watch.fault:
             found[fault] = ""
-        if self.features:
-            if self.features.misfits:
-                for kind in self.runner.ways_to_call:
-                    if reason := self.features.misfits.get(kind):
-                        found["calibration_misfit"] = f"{kind}: {reason}; defaults are in use"
-            if self.features.defaults.absent:
-                found["signal_unsuitable"] = f"no {', '.join(self.features.defaults.absent)}"
+        if self.features and self.features.misfits:
+            for kind in self.runner.ways_to_call:
+                if reason := self.features.misfits.get(kind):
+                    found["calibration_misfit"] = f"{kind}: {reason}; defaults are in use"
+        if self.features and self.features.defaults.absent:
+            found["signal_unsuitable"] = f"no {', '.join(self.features.defaults.absent)}"
         if not (found or self.faults):
             return []
         before, self.faults = self.faults, found

@@ -143,9 +143,8 @@ class Listener:
         needed_nats = max(level.limit_nats, attempt.bar_nats)
         share = 1 - (needed_nats - attempt.nats) / (level.limit_nats - CHANCE_NATS)
         if level.after_s:
-            share = min(
-                attempt.nats / level.limit_nats, self.under_way_s(level.view) / level.after_s
-            )
+            waited = self.under_way_s(level.view) / level.after_s
+            share = min(attempt.nats / level.limit_nats, waited)
         return min(1.0, max(0.0, share))
 
     def reaches(self, level: Level, afresh: bool = False) -> bool:
@@ -347,9 +346,8 @@ class Listener:
         signals = np.array([SIGNAL_SHARES[name] for name in self.signals])
         styles = np.array(list(VIEWS.values())) * _STYLE_WEIGHTS.T
         paces = [self._paces.shares, self._paces.outside_shares]
-        self._weights: Array = np.einsum(
-            "op,vs,g->ovgsp", paces, styles, signals / signals.sum()
-        ).copy()
+        signals /= signals.sum()
+        self._weights: Array = np.einsum("op,vs,g->ovgsp", paces, styles, signals).copy()
         self._lowered()
 
     def _regroup(self, names: list[str]) -> None:

@@ -164,9 +164,7 @@ def _replaces(per_min: float, size: float, marked: bool, other: Machine) -> bool
 
 def _is_crest(sizes: Array) -> Array:
     """The flank of a person's line must not pass for a line of its own."""
-    return np.concatenate(
-        [[False], (sizes[1:-1] >= sizes[:-2]) & (sizes[1:-1] >= sizes[2:]), [True]]
-    )
+    return np.concatenate([[False], sizes[1:-1] >= np.maximum(sizes[:-2], sizes[2:]), [True]])
 
 
 def _refined(values: Array, per_min: float, paces: Paces) -> float:

@@ -29,10 +29,8 @@ class Paces:
             near_rate = settings.breaths_per_min + NEAR_RATE_PER_MIN
             self._ranges_per_min.append((near_rate[0] - 0.5, near_rate[-1] + 0.5))
         self._by_clock_per_min = np.r_[PACES_PER_MIN, near_rate]
-        # A cycle is two spells.
-        self.rad_per_s: Array = np.r_[
-            self._by_clock_per_min * pi / 60, [nan] * len(BREATHS_PER_SPELL)
-        ]
+        every_per_min = np.r_[self._by_clock_per_min, [nan] * len(BREATHS_PER_SPELL)]
+        self.rad_per_s: Array = every_per_min * pi / 60  # A cycle is two spells.
         extra = [EXTRA_SHARE / len(near_rate)] * len(near_rate) + [EXTRA_SHARE] * 2
         self.shares = np.r_[pace_shares(settings), extra]
         self.outside_shares = np.zeros(COUNT)
@@ -58,20 +56,12 @@ class Paces:
     def calls(self, per_min: Array | float) -> Array:
         """Whether a rhythm at each of these paces may be the person's."""
         counted = [(each / 1.1, each * 1.1) for each in self._counted_per_min() if not isnan(each)]
-        within = [
-            (low <= per_min) & (per_min <= high) for low, high in self._ranges_per_min + counted
-        ]
-        return np.asarray(reduce(or_, within))
+        ranges = self._ranges_per_min + counted
+        return np.asarray(reduce(or_, [(low <= per_min) & (per_min <= top) for low, top in ranges]))
 
     def _counted_per_min(self) -> list[float]:
         if isnan(rate := self._breaths.per_min):
             return [nan] * len(BREATHS_PER_SPELL)
-        return [
-            rate / per_spell
-            if any(
-                low / BREATH_SLACK <= rate / per_spell <= high * BREATH_SLACK
-                for low, high in self._ranges_per_min
-            )
-            else nan
-            for per_spell in BREATHS_PER_SPELL
-        ]
+        ranges = [(low / BREATH_SLACK, top * BREATH_SLACK) for low, top in self._ranges_per_min]
+        paces = [rate / per_spell for per_spell in BREATHS_PER_SPELL]
+        return [each if any(low <= each <= top for low, top in ranges) else nan for each in paces]
