@@ -5,7 +5,9 @@ import pytest
 
 from day_person import Person
 from nightbell.decoders.breaths import BreathCounter
+from nightbell.decoders.rhythm.attempt import CHANCE_NATS
 from nightbell.decoders.rhythm.budget import RhythmSettings
+from nightbell.decoders.rhythm.listener import Listener
 from nightbell.decoders.rhythm.machine import Machine
 from nightbell.decoders.rhythm.machines import Machines
 from nightbell.decoders.rhythm.paces import Paces
@@ -38,6 +40,38 @@ def test_a_call_beside_a_slow_machine_is_heard_as_usual(machine):
 def test_by_day_a_lead_that_moves_with_each_breath_hides_no_call():
     first, *_ = played(beside(calling(300, 480), swing(4, 0.8)), "day").calls("rhythm")
     assert first.t_s > 300
+
+
+def from_s(start_s, machine):
+    return lambda t_s: machine(t_s) * (t_s > start_s)
+
+
+@pytest.mark.parametrize("later_s", [-20, 0, 20])
+@pytest.mark.parametrize(("period_s", "nats", "pace"), [(21, 0.6, 18), (4, 0.8, 15)])
+def test_a_machine_that_starts_with_a_call_hardly_delays_it(period_s, nats, pace, later_s):
+    """The slow call takes over 100 s anyway. The faster machine is a lead that breaths move."""
+    person = calling(300, 440, seed=2, breaths_per_min=pace)
+    samples = beside(person, from_s(300 + later_s, swing(period_s, nats)))
+    (call,) = played(samples, "day").calls("rhythm")
+    assert call.t_s > 300
+
+
+@pytest.mark.parametrize("ending", [Listener.spend, lambda each: each.follow(each.settings)])
+def test_finding_a_machine_brings_back_no_rhythm_that_was_settled(ending):
+    t_s, listener = np.arange(200 * 5) / 5, Listener(RhythmSettings())
+    nats = np.random.default_rng(1).normal(0, 0.25, len(t_s)) + swing(21, 0.65)(t_s)
+    nats += swing(8, 0.3)(t_s) * (t_s < 85)
+    most_nats = 0.0
+    for at_s, value in zip(t_s, nats, strict=True):
+        listener.hear({"default": value})
+        if at_s == 85:
+            assert not listener.signals["default"].machines.running
+            ending(listener)
+            settled_nats = listener.attempts["all"].nats
+        elif at_s > 85:
+            most_nats = max(most_nats, listener.attempts["all"].nats)
+    assert listener.signals["default"].machines.running
+    assert most_nats < max(settled_nats, CHANCE_NATS) + 2
 
 
 def test_a_pulsing_machine_is_logged_once_and_never_rings():

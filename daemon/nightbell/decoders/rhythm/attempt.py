@@ -68,6 +68,12 @@ class Attempt:
         self.bar_nats -= self.nats - nats
         self.nats = nats
 
+    def raise_to(self, other: "Attempt") -> None:
+        """`other` is the same stretch, weighed again."""
+        if other.nats > self.nats:
+            self.nats, self.peak_nats, self.stalled_s = other.nats, other.peak_nats, other.stalled_s
+            self.began_s = min(self.began_s, other.began_s)
+
     def near_miss(self, limit_nats: float, now_s: float) -> NearMiss | None:
         """Ask when it has faded without ringing. It answers once."""
         if self.accounted_for or self.best_nats < NEAR_SHARE * limit_nats:

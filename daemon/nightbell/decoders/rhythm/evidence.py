@@ -127,6 +127,10 @@ class Hypotheses:
         sums[:, :, np.isnan(angles_rad)] = 0
         self._keep(sums)
 
+    def raise_to(self, other: "Hypotheses") -> None:
+        self._resting = np.maximum(self._resting, other._resting)
+        self._keep(np.maximum(self._sums, other._sums))
+
     def lose_phase(self) -> None:
         """An unknown time has passed. This costs ln(PHASES) nats at most."""
         self._sums[:] = self.ratios[..., None]

@@ -100,6 +100,8 @@ class Listener:
     def follow(self, settings: RhythmSettings) -> None:
         """Weigh the paces as these settings say. The evidence for each pace stays."""
         self.settings, self._paces = settings, Paces(settings, self.breaths)
+        self._settled_s = self.now_s
+        """No second before this is weighed again: it is spent, or was under other rules."""
         self._weigh()
 
     # What is heard
@@ -126,7 +128,7 @@ class Listener:
         if self.now_s - self._bridged_s < SCRAP_S:
             self._hypotheses.hold_under(self._hypotheses.ratios / 2)
             self._lowered()
-        self._bridged_s = self.now_s
+        self._bridged_s = self._settled_s = self.now_s
         for signal in self.signals.values():
             signal.machines.lose_phase()
             signal.scorer.recentre(least_nats=1.5)  # A call swings less than this.
@@ -245,7 +247,7 @@ class Listener:
         """The attempt is over, and its evidence must not count toward the next."""
         self._hypotheses.hold_under(np.zeros(1))
         self.attempts, self.rung = {view: Attempt() for view in VIEWS}, None
-        self.pace_per_min = nan
+        self.pace_per_min, self._settled_s = nan, self.now_s
 
     @property
     def marked_per_min(self) -> tuple[float, ...]:
@@ -276,35 +278,30 @@ class Listener:
             signal.machines.mark(pace_per_min, lasted_s, self._paces)
         if taken := self.has_mark_at(pace_per_min):
             self._stretches.note(pace_per_min, "marked", lasted_s, self.now_s)
+            self.spend()
             self._weigh_again(round(lasted_s))
         return taken
 
     def _weigh_again(self, count_s: int) -> None:
-        """The last seconds count afresh without the machine, as the person may call beside it."""
-        self.spend()
+        """The last seconds count again without a machine, as it may have hidden a call."""
+        hypotheses, attempts = deepcopy(self._hypotheses), self.attempts
+        self._hypotheses.hold_under(np.zeros(1))
+        self.attempts = {view: Attempt() for view in VIEWS}
         scorers = [Scorer() for _ in self.signals]
         past = np.array([each.machines.history[-count_s:, 0] for each in self.signals.values()])
         for at_s, values in enumerate(past.T.tolist(), self.now_s + 1 - past.shape[1]):
             scores = list(map(Scorer.score, scorers, values))
-            discounts = [scorer.discount for scorer in scorers]
-            self._hypotheses.add(scores, discounts, self._paces.rad_per_s * at_s)
-            for attempt, nats in zip(self.attempts.values(), self._nats()[0], strict=True):
-                attempt.follow(nats, at_s)
+            self._add(scores, scorers, self._paces.rad_per_s * at_s, at_s)
+        for view, again in self.attempts.items():
+            attempts[view].raise_to(again)
+        self._hypotheses.raise_to(hypotheses)
+        self.attempts, self._ended = attempts, {}
+        self._lowered()
 
-    # Once a second
-
-    def _weigh_second(self) -> None:
-        self.now_s += 1
-        caller: Caller = "heard" if self.rung else "unheard" if self.under_way_s() else "none"
-        signals = self.signals.values()
-        scores = [signal.end_second(self._paces, caller) for signal in signals]
-        discounts = [signal.scorer.discount for signal in signals]
-        self._hypotheses.add(scores, discounts, self._paces.angles_rad(self.now_s))
-        for signal in signals:
-            self._stretches.follow(signal.machines, self.now_s)
-        self._ended = {}
+    def _add(self, scores: list[float], by: list[Scorer], angles_rad: Array, at_s: int) -> None:
+        self._hypotheses.add(scores, [scorer.discount for scorer in by], angles_rad)
         inside, outside = self._nats()
-        self._outside_nats = dict(zip(VIEWS, outside, strict=True))
+        self._ended, self._outside_nats = {}, dict(zip(VIEWS, outside, strict=True))
         if not isfinite(sum(inside) + sum(outside)):
             raise FloatingPointError("the rhythm's evidence is not finite")
         for view, nats in zip(VIEWS, inside, strict=True):
@@ -313,9 +310,24 @@ class Listener:
             if all(map(isnan, scores)):
                 attempt.stalled_s = max(attempt.stalled_s, 1)
                 continue
-            attempt.follow(nats, self.now_s)
+            attempt.follow(nats, at_s)
             if nats <= CHANCE_NATS and attempt.began_s < inf:
                 self._ended[view], self.attempts[view] = attempt, Attempt(nats)
+
+    # Once a second
+
+    def _weigh_second(self) -> None:
+        self.now_s += 1
+        caller: Caller = "heard" if self.rung else "unheard" if self.under_way_s() else "none"
+        signals = self.signals.values()
+        scores = [signal.end_second(self._paces, caller) for signal in signals]
+        scorers = [signal.scorer for signal in signals]
+        self._add(scores, scorers, self._paces.angles_rad(self.now_s), self.now_s)
+        for signal in signals:
+            self._stretches.follow(signal.machines, self.now_s)
+        refitted_s = max(signal.machines.refitted_s for signal in signals)
+        if count_s := min(refitted_s, self.now_s - self._settled_s):
+            self._weigh_again(count_s)
         if not self.attempts["all"].has_faded:
             self._heard_s = self.now_s
         elif self.now_s - self._heard_s > BROKEN_OFF_S:

@@ -37,6 +37,9 @@ FAR_RESIDUE_SHARE = 0.1
 """Taking a machine out leaves up to this share of it, at any pace."""
 REPLACING_SHARE = 0.45
 """A line takes a machine's place only if it has this share of that machine's largest."""
+HIDING_NATS = 0.18
+"""A machine with a smaller RMS hides no call. It may be one overtone of a train of pulses, whose
+others would only gain from a second hearing."""
 ADRIFT_S = 16
 """After a break, the phase is sought afresh for this long."""
 
@@ -46,12 +49,14 @@ class Machines:
         self.running: list[Machine] = []
         self.history = np.full((WINDOWS_S[0], 3), nan)
         """A row for each second: cleaned as sampled, raw as averaged, and raw as sampled."""
+        self.refitted_s = 0
+        """How far back the newest second has changed what is cleaned."""
         self._seconds, self._since_break_s = 0, ADRIFT_S
         self._level = self._raw_power = self._cleaned_power = 0.0
 
     def clean(self, sampled: float, averaged: float, paces: Paces, caller: Caller) -> float:
         """One second, less the machines. NaN stays NaN."""
-        self._seconds += 1
+        self._seconds, self.refitted_s = self._seconds + 1, 0
         self.history[:-1] = self.history[1:]
         self.history[-1] = sampled, averaged, sampled
         if self.running:
@@ -124,12 +129,13 @@ class Machines:
         # The largest line of a train of pulses may be one of its overtones.
         for order in range(8, 0, -1):
             at = round(peak / order)
-            is_large = (
-                lines[max(0, at - 1) : at + 2].max() >= spectrum.FUNDAMENTAL_SHARE * lines[peak]
-            )
+            size = lines[max(0, at - 1) : at + 2].max()
+            is_large = size >= spectrum.FUNDAMENTAL_SHARE * lines[peak]
             if is_large and _is_steady(values[:, 0], per_min / order):
                 if is_alias[at] or not paces.calls(per_min / order):
                     self._adopt(per_min / order, window_s, paces, may_call=is_alias[at])
+                elif not spectrum.is_any_overtone(raw, per_min / order):
+                    continue  # A lead that moves with each breath is taken out without the call.
                 return
 
     def _adopt(
@@ -148,7 +154,8 @@ class Machines:
         # The refined pace can lie among those that call, though the line that was found did not.
         if (machine.may_call and not may_call) or not machine.shows_in_last_cycle(left):
             return
-        past[:, 0] = left - machine.wave(offsets_s)
+        past[:, 0] = left - (wave := machine.wave(offsets_s))
+        self.refitted_s = window_s if wave.std() > HIDING_NATS else 0
         self._level = float(np.median(past[~np.isnan(past[:, 0]), 0][-3 * LEVEL_S :]))
         self._raw_power = self._cleaned_power = 0.0
         self.running = [*kept, machine]

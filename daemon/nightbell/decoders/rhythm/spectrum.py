@@ -13,7 +13,7 @@ CLIPPED_SHARE = 0.03
 """This much of the stretch, at each end, is pulled in, so that a cough decides nothing."""
 FUNDAMENTAL_SHARE = 0.75
 """A train of pulses has no overtone that is larger than its fundamental, but for noise."""
-OVERTONE_SLACK = 1.2
+OVERTONES, OVERTONE_SLACK = (2, 3, 4, 5), 1.2
 FALL_PER_ORDER = 1.3
 """An overtone of a pulse is up to this many times the next one."""
 ALIAS_SHARE = 0.7
@@ -58,6 +58,12 @@ def is_overtone(sizes: Array, order: int) -> bool:
         sizes[1] / order + following / 2, FALL_PER_ORDER * following, before
     )
     return bool(sizes[order] <= min(most, sizes[1] / FUNDAMENTAL_SHARE))
+
+
+def is_any_overtone(sizes: Array, per_min: float) -> bool:
+    """Whether the line at this pace may belong to a slower wave. `sizes` is by PER_MIN."""
+    lines = {order: aliased(per_min / order * np.arange(2 * order + 2)) for order in OVERTONES}
+    return any(is_overtone(np.interp(at, PER_MIN, sizes), order) for order, at in lines.items())
 
 
 def is_alias(cleaned: Array, averaged: Array, raw: Array) -> Array:

@@ -15,7 +15,6 @@ from nightbell.decoders.rhythm.paces import Paces
 SHORTEST_S, LONGEST_S = 32, 120
 NEARBY = 1.45
 """Paces within this factor are compared. Single breaths, at twice the pace, lie beyond it."""
-OVERTONES = (2, 3, 4, 5)
 ECHO_SHARE = 0.25
 """With less than this share of its amplitude in the raw signal, a rhythm is of our own making."""
 
@@ -44,14 +43,11 @@ def judge(machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces
         return Verdict(per_min, "machine")
     if any(max(sampled[peak], raw[peak]) < each.room_at(per_min) for each in machines.running):
         return Verdict(per_min, "misfit")
-    are_all_faster = all(each.per_min > per_min for each in machines.running)
-    for order in OVERTONES:
-        multiples = spectrum.aliased(per_min / order * np.arange(2 * order + 2))
-        if spectrum.is_overtone(np.interp(multiples, spectrum.PER_MIN, sampled), order):
-            return Verdict(per_min, "machine")
-        # A slow machine's other overtones may have been taken out as machines of their own.
-        in_raw = spectrum.is_overtone(np.interp(multiples, spectrum.PER_MIN, raw), order)
-        if in_raw and are_all_faster and machines.running:
-            return Verdict(per_min, "echo")
+    if spectrum.is_any_overtone(sampled, per_min):
+        return Verdict(per_min, "machine")
+    # A slow machine's other overtones may have been taken out as machines of their own.
+    are_all_faster = machines.running and all(each.per_min > per_min for each in machines.running)
+    if are_all_faster and spectrum.is_any_overtone(raw, per_min):
+        return Verdict(per_min, "echo")
     is_alias = spectrum.is_alias(sampled, averaged, raw)[peak]
     return Verdict(per_min, "machine" if is_alias else None)
