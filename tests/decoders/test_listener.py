@@ -186,3 +186,27 @@ def test_scraps_between_restarts_do_not_add_up_to_a_call():
     for scrap in np.random.default_rng(1).permutation(np.split(signal(1200, 16), 300)):
         listener.bridge()
         assert not finds_s(listener, scrap)
+
+
+def hear_both(listener, calibrated, default):
+    found = []
+    for one, other in np.broadcast(calibrated, default):
+        if listener.hear({"calibrated": one, "default": other}) and listener.reaches(LEVEL):
+            found.append(listener.now_s)
+            listener.rang()
+    return found
+
+
+def test_missing_seconds_add_no_evidence():
+    listener, slow = Listener(SETTINGS), Level("steady", 30)
+    finds_s(listener, signal(60), slow)
+    before = listener._nats()[0]
+    finds_s(listener, np.full(5 * 110, nan), slow)
+    assert listener._nats()[0] == pytest.approx(before, abs=0.01)
+
+
+def test_the_evidence_of_a_lost_signal_does_not_stand_in_the_way_of_another():
+    listener = Listener(SETTINGS)
+    assert hear_both(listener, signal(400, nats=0), signal(400, seed=1))
+    assert not hear_both(listener, signal(200, nats=0, seed=2), nan)
+    assert hear_both(listener, signal(60, seed=3), nan)

@@ -10,7 +10,7 @@ is its likelihood ratio summed over every second at which the call may have begu
     R <- (R, carried over to the neighbouring phases, + 1) * this second's likelihood ratio
 
 The evidence is the log of a weighted mean of R, in nats. There is no window, so it grows for as
-long as the person keeps going, and a missing second changes nothing.
+long as the person keeps going, and a second that is missing from every signal changes nothing.
 """
 
 from collections.abc import Sequence
@@ -115,15 +115,16 @@ class Hypotheses:
         terms = np.dot(np.array(factors, np.float32), _TERMS).reshape(-1, 3)
         likelihood_ratios = np.exp(np.dot(terms, self._waves)).reshape(self._sums.shape)
         likelihood_ratios += OUTLIER_CHANCE
-        carried = self._sums @ _CARRY_OVER
-        pausing = PAUSES_PER_S * self.ratios[:, -1]
-        carried[:, -1] += PAUSES_PER_S * self._resting[..., None]
-        self._resting = (self._resting + pausing) * exp(-PAUSE_NATS_PER_S)
+        carried, resting = self._sums @ _CARRY_OVER, self._resting
         sums = carried + 1
+        sums[:, -1] += PAUSES_PER_S * resting[..., None]
         sums *= likelihood_ratios
+        self._resting = (resting + PAUSES_PER_S * self.ratios[:, -1]) * exp(-PAUSE_NATS_PER_S)
         for signal, z in enumerate(scores):
             if isnan(z):
-                sums[signal] = carried[signal]
+                # Beside one that is heard, a lost signal fades, or it would outweigh any new call.
+                kept = 1 if all(map(isnan, scores)) else exp(-PAUSE_NATS_PER_S)
+                sums[signal], self._resting[signal] = kept * carried[signal], kept * resting[signal]
         sums[:, :, np.isnan(angles_rad)] = 0
         self._keep(sums)
 
