@@ -113,9 +113,8 @@ class DayDecoder:
 
     def _hold_on(self) -> Literal["escape"] | None:
         """With no resting level yet, a rise that had outlasted a click is taken to go on."""
-        self._held = (
-            self._held + 1 if LONGEST_CLICK_FRAMES < self._held < self._escape_frames else 0
-        )
+        goes_on = LONGEST_CLICK_FRAMES < self._held < self._escape_frames
+        self._held = self._held + 1 if goes_on else 0
         return "escape" if self._held == self._escape_frames else None
 
     def _normalise(self, value: float) -> float:

@@ -172,10 +172,8 @@ class Sequence:
         self._run = self._run_to(len(self._events) - 1, self._settings.allowed_misses)
         if self._run == 1:  # The rhythm broke, so what follows is a new attempt.
             self._called_at, self._began_at = None, self._now
-        same_attempt = (
-            self._called_at is not None
-            and self._now - self._called_at < self._settings.recall_s * FRAME_HZ
-        )
+        recall_frames = self._settings.recall_s * FRAME_HZ
+        same_attempt = self._called_at is not None and self._now - self._called_at < recall_frames
         if self._run < self._needed or same_attempt:
             return Rebound(self._run, calls=False)
         # An opening spent at rest has so little spread that every real call would seem wild.

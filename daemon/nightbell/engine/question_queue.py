@@ -115,11 +115,8 @@ class Questions:
         if not question:
             return []
         failed = QuestionFailed(question_id=question.question_id, reason=reason)
-        return (
-            [failed, *self._after_unclear(question, settings)]
-            if question.purpose == "nurse"
-            else [failed]
-        )
+        following = self._after_unclear(question, settings) if question.purpose == "nurse" else []
+        return [failed, *following]
 
     def drop(self, reason: str) -> list[Event]:
         """Nobody is asked any more, and nothing counts as unclear."""

@@ -80,9 +80,8 @@ class Watcher:
             parsed = files.parse_texts(self._home, texts)
         except InputError as error:
             return self._with_calibrations([], str(error))
-        changed = [
-            name for name in {**self._texts, **texts} if texts.get(name) != self._texts.get(name)
-        ]
+        names = {**self._texts, **texts}
+        changed = [name for name in names if texts.get(name) != self._texts.get(name)]
         self._texts, self._config = texts, replace(parsed, calibrations=self._config.calibrations)
         if just_edited:  # An edit is stored at once, as other readers compare with that.
             with suppress(OSError):

@@ -67,9 +67,8 @@ class SoundRequests:
     def _why_no_practice(self) -> str | None:
         engine = self._engine
         if not engine.rules.hears_rhythm:
-            return (
-                f"The rhythm detector cannot ring in policy {engine.policy}. Run `nightbell adopt`."
-            )
+            cure = "Run `nightbell adopt`."
+            return f"The rhythm detector cannot ring in policy {engine.policy}. {cure}"
         if not engine.arrivals.has_signal or engine.fault_board.ringing:
             return "The person cannot call now. `nightbell status` says what to mend."
         if engine.decoders.in_test_window:

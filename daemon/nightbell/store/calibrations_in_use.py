@@ -24,9 +24,8 @@ class CalibrationsInUse:
 
     def load(self, kind: str, number: int) -> Calibration:
         path = self._path(kind, number)
-        cure = (
-            f"Calibrate again, or choose another with `nightbell calibrations use {kind} NUMBER`."
-        )
+        command = f"nightbell calibrations use {kind} NUMBER"
+        cure = f"Calibrate again, or choose another with `{command}`."
         try:
             return Calibration.model_validate_json(path.read_bytes())
         except OSError as error:

@@ -84,6 +84,5 @@ class ScaleWatch:
             self._log_ratio += (ratio_now - self._log_ratio) / self.MEMORY_FRAMES
         if abs(self._log_ratio) < log(self.RATIO):
             return None
-        return (
-            f"night: power is far {'above' if self._log_ratio > 0 else 'below'} the calibration's"
-        )
+        side = "above" if self._log_ratio > 0 else "below"
+        return f"night: power is far {side} the calibration's"

@@ -30,9 +30,8 @@ class SupportLink(Child):
     @property
     def standing(self) -> Standing:
         """Nothing counts as proven while nobody keeps the proofs."""
-        return (
-            Standing(reason=self.stopped) if self.stopped else self.state.get("standing", UNKNOWN)
-        )
+        standing = self.state.get("standing", UNKNOWN)
+        return Standing(reason=self.stopped) if self.stopped else standing
 
     def follow(self, unix_s: float, event: Event | None = None) -> None:
         """Call with each event that is logged, and once a second."""
