@@ -210,3 +210,19 @@ def test_the_evidence_of_a_lost_signal_does_not_stand_in_the_way_of_another():
     assert hear_both(listener, signal(400, nats=0), signal(400, seed=1))
     assert not hear_both(listener, signal(200, nats=0, seed=2), nan)
     assert hear_both(listener, signal(60, seed=3), nan)
+
+
+def test_a_signal_that_comes_and_goes_keeps_its_evidence():
+    def nats(default):
+        listener, call = Listener(SETTINGS), signal(70)
+        hear_both(listener, np.r_[call, np.full(5 * 50, nan)], default)
+        return listener.attempts["all"].nats
+
+    assert nats(signal(120, nats=0, seed=1)) == pytest.approx(nats(nan), abs=0.1)
+
+
+def test_evidence_that_is_weighed_again_brings_a_further_finding_no_nearer():
+    found, fresh = Attempt(11, bar_nats=23), Attempt(11)
+    for attempt in (found, fresh):
+        attempt.raise_to(Attempt(30))
+    assert (found.nats, found.bar_nats, fresh.nats, fresh.bar_nats) == (30, 42, 30, 0)

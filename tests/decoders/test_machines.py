@@ -74,6 +74,41 @@ def test_finding_a_machine_brings_back_no_rhythm_that_was_settled(ending):
     assert most_nats < max(settled_nats, CHANCE_NATS) + 2
 
 
+def then_resting(samples, stops_s, seed):
+    return np.r_[samples[: stops_s * 5], simulated([], len(samples) / 5, seed)[stops_s * 5 :]]
+
+
+def test_a_call_that_a_machine_hid_until_it_was_given_up_is_a_near_miss():
+    samples = beside(then_resting(calling(30, 235), 80, seed=1), swing(4, 0.9))
+    assert len(played(samples).named("call.near_miss")) == 1
+
+
+def test_marking_a_pumps_call_shows_the_call_that_was_given_up_beside_it():
+    person = then_resting(calling(110, 400, breaths_per_min=17), 190, seed=1)
+    samples = beside(person, swing(10, 0.5))
+    bench = played(samples[: 215 * 5])
+    bench.engine.label_call(bench.calls()[0].call_id, False)
+    assert len(bench.play(samples[215 * 5 :], block_s=30).named("call.near_miss")) == 1
+
+
+@pytest.mark.parametrize("seed", [1, 5])
+def test_a_new_machine_does_not_make_a_marked_pump_ring(seed):
+    def both(t_s):
+        pump = swing(9, 0.5)(t_s + 2.5 * np.sin(t_s / 70 + seed))
+        return pump + from_s(500, swing(21, 0.5))(t_s)
+
+    samples = beside(simulated([], 800, seed), both)
+    bench = played(samples[:750])
+    bench.engine.label_call(bench.calls()[-1].call_id, False)
+    assert bench.play(samples[750:], block_s=30).calls()[-1].t_s < 500
+
+
+def test_the_overtone_of_a_call_with_short_movements_is_not_logged_as_a_machine():
+    bench = played(beside(simulated([], 400), from_s(60, lambda t_s: -1.0 * (t_s % 10 < 3))))
+    assert bench.calls()
+    assert not bench.named("call.vetoed")
+
+
 def test_a_pulsing_machine_is_logged_once_and_never_rings():
     bench = played(beside(simulated([], 5400), pulses(16, 0.6)))
     assert not bench.calls()
@@ -93,6 +128,28 @@ def test_a_machine_does_not_learn_a_call_that_begins_on_its_overtone():
     for value in (own + call)[96:]:
         machine.correct(value - machine.advance(), 0.08, "none")
     assert machine.lines[1][1] < 0.15 * 0.4
+
+
+def test_a_faint_machine_never_learns_a_long_call_as_its_overtone():
+    paces, t_s = Paces(RhythmSettings(), BreathCounter()), np.arange(-239, 1800)
+    own, call = swing(16, 0.1)(t_s), swing(8, 0.5)(t_s)
+    machine = Machine(own[:240], 7.5, paces)
+    for value in (own + call)[240:]:
+        machine.correct(value - machine.advance(), 0.08, "none")
+    assert machine.runs(paces)
+    assert machine.lines[1][1] < 0.15
+
+
+@pytest.mark.parametrize("seed", [3, 5])
+def test_a_machine_that_dies_away_slowly_is_let_go(seed):
+    """Its shape follows it down, so its gain alone never shows that it has gone."""
+    machines, paces = Machines(), Paces(RhythmSettings(), BreathCounter())
+    t_s, followed = np.arange(3000), []
+    noise = np.random.default_rng(seed).normal(0, 0.12, len(t_s))
+    for value in swing(38, 0.4)(t_s) * np.exp(-t_s / 800) + noise:
+        machines.clean(value, value, paces, "none")
+        followed.append(len(machines.running))
+    assert (followed[300], followed[-1]) == (1, 0)
 
 
 def test_a_person_who_keeps_going_rings_again_and_again():

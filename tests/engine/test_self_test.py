@@ -1,15 +1,19 @@
 """The listener finds out by itself when a call would no longer ring."""
 
+from math import log
+
 import pytest
 
 from nightbell.decoders.rhythm import veto
 from nightbell.decoders.rhythm.evidence import Hypotheses
 from nightbell.decoders.rhythm.score import Scorer
+from nightbell.engine.health.self_test import SelfTest
 from nightbell.engine.night_mode import NightMode
 from nightbell.engine.pipeline import STARTED_AFRESH
 from nightbell.events import Notice
+from nightbell.signals.frame import Frame
 from nightbell.sources.files import open_recording
-from rig import Bench, beside, calling, config, pulses, samples_of, simulated, swing
+from rig import Bench, beside, calling, config, pulses, samples_of, simulated, swing, with_policy
 
 NOTICED_WITHIN_S = 300
 SPOILT_STATE = {
@@ -88,3 +92,15 @@ def test_the_real_night_gives_the_reviewed_events_and_no_others(data):
 def test_a_large_machine_does_not_fail_the_test(machine):
     bench = Bench(config("day")).play(beside(simulated([], 560), machine), block_s=30)
     assert STARTED_AFRESH not in notices(bench)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("recall_s", [180, 3600])
+def test_a_long_call_beside_a_calibration_does_not_fail_the_test(recall_s):
+    policy = with_policy(config(), "night-rhythm", rhythm={"recall_s": recall_s})
+    night, test = NightMode(policy.policies["night-rhythm"]), SelfTest()
+    results = []
+    for number, power in enumerate(calling(0, 540, breaths_per_min=11)[:, 0].tolist()):
+        night.step(frame := Frame(number, power, night=log(power), night_basis=1))
+        results.append(test.step(night, frame))
+    assert list(filter(None, results)) == ["passed", "passed"]

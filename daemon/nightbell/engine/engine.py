@@ -6,10 +6,11 @@ It holds only the order in which its parts are told. Each part keeps its own sta
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
+from nightbell.decoders.rhythm.listener import LONGEST_BREAK_S
 from nightbell.engine.calls import Calls, Demand, Report
 from nightbell.engine.health.arrival_watch import Arrivals
 from nightbell.engine.health.standing_faults import FaultBoard
-from nightbell.engine.pipeline import LONGEST_BREAK_S, Pipeline
+from nightbell.engine.pipeline import Pipeline
 from nightbell.engine.policy import Policy
 from nightbell.engine.policy_in_force import Policies
 from nightbell.engine.question_queue import Questions

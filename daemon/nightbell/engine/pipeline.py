@@ -6,7 +6,7 @@ Nothing here knows the wall clock, so a replay gives the live decisions at any s
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from nightbell.decoders.rhythm.listener import Listener
+from nightbell.decoders.rhythm.listener import LONGEST_BREAK_S, Listener
 from nightbell.decoders.yes_no_model import YesNoSettings
 from nightbell.engine.health import faults
 from nightbell.engine.health.self_test import SelfTest
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 
 LONGEST_GAP_S = 600
 """After a longer gap, what follows counts as a new stream."""
-LONGEST_BREAK_S = 120
-"""A call under way outlasts a break in the signal of up to this long."""
 SEQUENCE_RANGE = 0.55, 1.8
 """The sequence can ring while power stays within these multiples of the power it was scaled on."""
 MARK_FRAMES = frames_in(90)
@@ -223,9 +221,8 @@ class Pipeline:
         if frame.night_basis > 0 and self.runner.policy.sequence.role == "call":
             self._watch_scale(frame)
         if self._passing:
-            self._passing = {
-                name: (detail, left - 1) for name, (detail, left) in self._passing.items() if left
-            }
+            passing = self._passing.items()
+            self._passing = {name: (detail, left - 1) for name, (detail, left) in passing if left}
         return events + self._fault_changes(frame.t_s)
 
     def _watch_scale(self, frame: Frame) -> None:

@@ -69,10 +69,14 @@ class Attempt:
         self.nats = nats
 
     def raise_to(self, other: "Attempt") -> None:
-        """`other` is the same stretch, weighed again."""
+        """`other` is the same stretch, weighed again. Its gain is no further call's worth."""
         if other.nats > self.nats:
+            self.bar_nats += other.nats - self.nats if self.bar_nats > CHANCE_NATS else 0
             self.nats, self.peak_nats, self.stalled_s = other.nats, other.peak_nats, other.stalled_s
             self.began_s = min(self.began_s, other.began_s)
+            self.enough_s = min(self.enough_s, other.enough_s)
+            if other.best_nats > self.best_nats:
+                self.best_nats, self.best_s = other.best_nats, other.best_s
 
     def near_miss(self, limit_nats: float, now_s: float) -> NearMiss | None:
         """Ask when it has faded without ringing. It answers once."""

@@ -10,7 +10,7 @@ is its likelihood ratio summed over every second at which the call may have begu
     R <- (R, carried over to the neighbouring phases, + 1) * this second's likelihood ratio
 
 The evidence is the log of a weighted mean of R, in nats. There is no window, so it grows for as
-long as the person keeps going, and a second that is missing from every signal changes nothing.
+long as the person keeps going, and a missing second changes nothing.
 """
 
 from collections.abc import Sequence
@@ -122,9 +122,7 @@ class Hypotheses:
         self._resting = (resting + PAUSES_PER_S * self.ratios[:, -1]) * exp(-PAUSE_NATS_PER_S)
         for signal, z in enumerate(scores):
             if isnan(z):
-                # Beside one that is heard, a lost signal fades, or it would outweigh any new call.
-                kept = 1 if all(map(isnan, scores)) else exp(-PAUSE_NATS_PER_S)
-                sums[signal], self._resting[signal] = kept * carried[signal], kept * resting[signal]
+                sums[signal], self._resting[signal] = carried[signal], resting[signal]
         sums[:, :, np.isnan(angles_rad)] = 0
         self._keep(sums)
 

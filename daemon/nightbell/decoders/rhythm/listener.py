@@ -41,6 +41,8 @@ MOST_NATS = 50.0
 HELD_BACK_NATS = 5.0
 """A hypothesis that must not ring yet is held this far under the limit."""
 MOST_CALLS = 300
+LONGEST_BREAK_S = 120
+"""A call under way outlasts a break in a signal of up to this long."""
 SCRAP_S = 8
 """Signal between two breaks is a scrap if it lasts less than this, which is about a cycle."""
 BROKEN_OFF_S = 60
@@ -62,12 +64,14 @@ class Signal:
     scorer: Scorer = field(default_factory=Scorer)
     machines: Machines = field(default_factory=Machines)
     frames: list[float] = field(default_factory=list)
+    missing_s: int = 0
 
     def end_second(self, paces: Paces, caller: Caller) -> float:
         good, self.frames = [value for value in self.frames if isfinite(value)], []
         present = 2 * len(good) > FRAME_HZ
         sampled, averaged = (good[-1], sum(good) / len(good)) if present else (nan, nan)
         score = self.scorer.score(self.machines.clean(sampled, averaged, paces, caller))
+        self.missing_s = 0 if present else self.missing_s + 1
         # A cough must not pass for a machine, or hide one. The crest of a large call is no cough.
         if isnan(score) and caller == "none":
             self.machines.history[-1] = nan
@@ -324,7 +328,11 @@ class Listener:
         scorers = [signal.scorer for signal in signals]
         self._add(scores, scorers, self._paces.angles_rad(self.now_s), self.now_s)
         for signal in signals:
-            self._stretches.follow(signal.machines, self.now_s)
+            self._stretches.follow(signal.machines, self.now_s, is_quiet=caller == "none")
+        if any(lost := [signal.missing_s > LONGEST_BREAK_S for signal in signals]):
+            # Its evidence would stand still for ever, and outweigh any call in the others.
+            self._hypotheses.hold_under(np.where(lost, 0, inf)[:, None, None])
+            self._lowered()
         refitted_s = max(signal.machines.refitted_s for signal in signals)
         if count_s := min(refitted_s, self.now_s - self._settled_s):
             self._weigh_again(count_s)
@@ -368,9 +376,7 @@ class Listener:
         self._hypotheses.regroup(np.tile(shares / shares.sum(), (len(names), 1)))
         default = self.signals["default"]
         # A calibration reads the same brain, with the same machines in it.
-        fresh = {
-            "calibrated": deepcopy(default),
-            "muscle": Signal(frames=[nan] * len(default.frames)),
-        }
+        muscle = Signal(frames=[nan] * len(default.frames))
+        fresh = {"calibrated": deepcopy(default), "muscle": muscle}
         self.signals = {name: self.signals.get(name) or fresh[name] for name in names}
         self._weigh()

@@ -74,6 +74,8 @@ class Machine:
             if not spectrum.is_overtone(sizes, order):
                 most = spectrum.FALL_PER_ORDER * np.abs(self._shape[order : order + 1]).sum()
                 self._shape[order - 1] *= min(1, most / sizes[order])
+        # The shape follows a machine that dies away, so the gain alone would never end it.
+        self._least_size = LEAST_GAIN * abs(self._shape[0])
 
     @property
     def per_min(self) -> float:
@@ -98,7 +100,8 @@ class Machine:
         """It ends when it has stopped, or when its pace has become one that calls."""
         if self.marked:
             return self._gone < 1
-        return self._gain > LEAST_GAIN and (self.may_call or not paces.calls(self.per_min))
+        is_there = self._gain > LEAST_GAIN and abs(self._shape[0]) >= self._least_size
+        return is_there and (self.may_call or not paces.calls(self.per_min))
 
     def shows_in_last_cycle(self, values: Array) -> bool:
         """A machine that has stopped can still fill most of the window that it was fitted to."""
@@ -146,6 +149,9 @@ class Machine:
             self._shape += 2 * error / ages_s * self._turns.conj() * self._visible
             # The cap on the gain would inflate the shape, until the machine seemed to have stopped.
             self._shape *= 1 - (1 - self._gain) / SHAPE_S
+            # However long a call goes on, it cannot become an overtone that outgrows its machine.
+            excess = spectrum.FUNDAMENTAL_SHARE * abs(self._shape) / (abs(self._shape[0]) + 1e-12)
+            self._shape /= np.maximum(1, excess * self._calling)
 
     def fade(self) -> None:
         """Taking it out made this second worse. A slow machine is not waited for a whole cycle."""

@@ -155,7 +155,9 @@ class Machines:
         if (machine.may_call and not may_call) or not machine.shows_in_last_cycle(left):
             return
         past[:, 0] = left - (wave := machine.wave(offsets_s))
-        self.refitted_s = window_s if wave.std() > HIDING_NATS else 0
+        # Beside a marked machine, what came to light could as well be that machine's trace.
+        has_hidden = wave.std() > HIDING_NATS and not any(each.marked for each in kept)
+        self.refitted_s = window_s if has_hidden else 0
         self._level = float(np.median(past[~np.isnan(past[:, 0]), 0][-3 * LEVEL_S :]))
         self._raw_power = self._cleaned_power = 0.0
         self.running = [*kept, machine]

@@ -48,8 +48,8 @@ class Stretches:
         going_on = [pace for pace, until_s in self._until_s.items() if until_s > now_s]
         return any(abs(a - b) <= SAME_PER_MIN for a in paces for b in going_on)
 
-    def follow(self, machines: Machines, now_s: int) -> None:
-        """A machine that is taken out is one stretch, for as long as it runs."""
+    def follow(self, machines: Machines, now_s: int, is_quiet: bool) -> None:
+        """A machine is one stretch while it runs. One found in a call may be its overtone."""
         if not machines.running or now_s % LEAST_S:
             return
         variance = spectrum.centred(machines.history[-WINDOWS_S[-1] :, 2:]).var()
@@ -58,7 +58,7 @@ class Stretches:
             followed = (per_min >= PACES_PER_MIN[0]) & (per_min <= PACES_PER_MIN[-1])
             shares = (followed | machine.marked) * sizes**2 / 2 / (variance + 1e-12)
             lines = per_min[shares > AUDIBLE_SHARE / 3]
-            if shares.max() > AUDIBLE_SHARE or self._goes_on(lines, now_s):
+            if (is_quiet and shares.max() > AUDIBLE_SHARE) or self._goes_on(lines, now_s):
                 self.note(float(per_min[np.argmax(shares)]), "machine", WINDOWS_S[-1], now_s, lines)
 
     def take(self) -> list[RuledOut]:

@@ -6,7 +6,7 @@ frame waits long. It runs on the signal's own time, and a replay gives the same 
 
 from collections.abc import Iterator
 from copy import deepcopy
-from math import inf, nan, pi
+from math import exp, inf, pi
 from typing import Literal
 
 import numpy as np
@@ -56,9 +56,10 @@ def _trial(live: NightMode, newest: Frame) -> Iterator[bool]:
     if not live.level:
         yield True  # The rhythm is no way to call under this policy.
     night = deepcopy(live, {id(live.policy): live.policy, id(live.sequence): None})
-    signal = _clear_call(night)
-    for number, log_power in enumerate(signal.tolist(), 1):
-        frame = Frame(number, nan, night=log_power, night_basis=newest.night_basis)
+    # Beside a calibration, the default signal rests, so that the call must come through the first.
+    resting_power = exp(night.listener.signals["default"].scorer.level)
+    for number, log_power in enumerate(_clear_call(night).tolist(), 1):
+        frame = Frame(number, resting_power, night=log_power, night_basis=newest.night_basis)
         if any(isinstance(event, CallRequested) for event in night.step(frame)):
             yield True
         elif number % FRAMES_AT_ONCE == 0:
