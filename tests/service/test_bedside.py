@@ -137,7 +137,8 @@ def test_sound_reaches_portaudio(tmp_path):
         "import time; from nightbell.devices import clips, sound\n"
         "speaker = sound.Speaker(sound.SoundSettings(output='tap', volume=0.2), print)\n"
         "speaker.play(clips.clip('move'))\n"
-        "while speaker.mixer.position < 200_000 and not speaker.problem: time.sleep(0.1)"
+        "while speaker.mixer.position < 200_000 and not speaker.problem: time.sleep(0.1)\n"
+        "print(speaker.problem)"
     )
     env = os.environ | {"HOME": str(tmp_path)}
     said = subprocess.run(
