@@ -6,6 +6,7 @@ from types import UnionType
 from typing import Literal, get_args, get_origin
 
 import pytest
+from textual.geometry import Region
 from textual.widgets import TabbedContent
 
 from nightbell.engine.calls import Report
@@ -118,3 +119,14 @@ async def test_a_change_of_tab_that_arrives_while_quitting_is_no_crash(site, mon
             TabbedContent, "on_unmount", lambda _: tech.app.post_message(late), raising=False
         )
     assert not tech.app.return_code
+
+
+async def test_a_table_that_is_drawn_before_it_is_measured_is_not_left_cut_off(site):
+    async with technician(site) as tech:
+        await tech.press("4", "0 events")
+        table, lines = tech.app.query_one("LogsPane DataTable"), Region(0, 0, 40, 2)
+        table.clear(columns=True).add_column("A")
+        table.add_row("a long cell")
+        table.render_lines(lines)
+        await tech.pilot.pause()
+        assert "a long cell" in table.render_lines(lines)[1].text

@@ -17,6 +17,7 @@ from nightbell_tui.host import CALIBRATION_TAB
 from nightbell_tui.link import Update
 from nightbell_tui.needs_editor import edit_needs
 from nightbell_tui.pane import Pane
+from nightbell_tui.table import Table
 from nightbell_tui.words import local, plain
 
 RELOADS = ("calibration.changed", "policy.changed", "proof.changed", "daemon.started")
@@ -63,7 +64,7 @@ class AskPane(Pane):
         yield Static(id="asking", classes="heading")
         yield Static(id="score")
         yield CallPanel()
-        yield DataTable(cursor_type="row", classes="first")
+        yield Table(cursor_type="row", classes="first")
 
     def on_mount(self) -> None:
         table = self.query_one(DataTable)

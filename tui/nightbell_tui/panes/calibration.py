@@ -23,6 +23,7 @@ from nightbell_tui.dialogs import Ask, Choose, Confirm
 from nightbell_tui.link import Update
 from nightbell_tui.pane import Pane
 from nightbell_tui.plot import Trace, recent
+from nightbell_tui.table import Table
 from nightbell_tui.words import bar, lines, local, plain
 
 CUE_WORDS = {
@@ -88,7 +89,7 @@ class CalibrationPane(Pane):
                 yield Label("Enter starts one. The person hears the cues, and can call throughout.")
                 yield OptionList(*(plan.title for plan in PLANS.values()), compact=True)
                 yield Label("History (★ in use). Tab moves here.", classes="heading")
-                yield DataTable(cursor_type="row")
+                yield Table(cursor_type="row")
             with _Step(id="running"):
                 with Horizontal(id="cue-row"):
                     yield Static(id="cue")

@@ -20,6 +20,7 @@ from nightbell.store.period import parse_moment
 from nightbell_tui.event_view import show_event
 from nightbell_tui.pane import Pane
 from nightbell_tui.sentences import sentence
+from nightbell_tui.table import Table
 from nightbell_tui.words import lines, local, plain
 
 PAGE = 100
@@ -59,7 +60,7 @@ class LogsPane(Pane):
             yield Input(placeholder="until", id="until", compact=True)
             options = [(f"{level} +", level) for level in LEVELS]
             yield Select(options, allow_blank=False, compact=True)
-        yield DataTable(cursor_type="row", classes="first")
+        yield Table(cursor_type="row", classes="first")
         yield Static(id="count")
 
     def on_mount(self) -> None:

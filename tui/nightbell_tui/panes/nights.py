@@ -22,6 +22,7 @@ from nightbell_tui.event_view import show_event
 from nightbell_tui.link import Update
 from nightbell_tui.morning import ask_about_missed
 from nightbell_tui.pane import Pane
+from nightbell_tui.table import Table
 from nightbell_tui.words import local, plain
 
 SHOWN_NIGHTS = 60
@@ -53,7 +54,7 @@ class NightsPane(Pane):
     def compose(self) -> ComposeResult:
         yield Static(id="totals", classes="heading")
         yield Static(id="prompt")
-        yield DataTable(cursor_type="row", classes="first")
+        yield Table(cursor_type="row", classes="first")
 
     def on_mount(self) -> None:
         self.query_one(DataTable).add_columns(
