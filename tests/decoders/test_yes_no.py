@@ -89,6 +89,24 @@ def test_onsets_stay_on_the_sample_clock_through_drift_and_jitter(drift_ppm):
             assert abs(clock.sample(50 + (sample + 500) / rate_hz) - sample - 500) <= 1
 
 
+@pytest.mark.parametrize("backlog_s", [3, 8, 30])
+def test_the_sample_clock_is_known_within_seconds_of_a_backlog_of_any_length(backlog_s):
+    clock = ClockFit(1000)
+    for sample in range(20, 1000 * (backlog_s + 4), 20):
+        clock.add(sample, 50 + max(sample / 1000, backlog_s))
+        assert not (clock.is_steady and sample <= 1000 * backlog_s)
+    assert clock.is_steady
+    assert clock.sample(50 + backlog_s + 5) == 1000 * (backlog_s + 5)
+
+
+@pytest.mark.parametrize("speed", [0.9, 1.1, 10])
+def test_a_source_that_is_not_in_real_time_never_has_a_steady_clock(speed):
+    clock = ClockFit(1000)
+    for sample in range(20, 60_000, 20):
+        clock.add(sample, 50 + sample / 1000 / speed)
+        assert not clock.is_steady
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("word", ["yes", "no"])
 def test_the_listener_is_understood_whatever_the_block_size_and_sooner_than_the_block_ends(word):

@@ -134,6 +134,26 @@ def test_a_sound_process_that_is_replaced_learns_the_timing_before_it_asks(site)
     assert not site.logged("question.failed")
 
 
+@pytest.mark.long
+def test_a_question_waits_for_the_timing_of_an_amplifier_that_has_only_just_started(site):
+    calibrate_listener(site)
+    site.start()
+    first = site.feed()
+    wait_for(lambda: (stream := site.client.status().stream) and stream.t_s > 15)
+    first.stop()
+    site.feed()
+    site.wait_logged("stream.started", count=2)
+    site.client.ask(None)
+    marks = site.home.recordings.glob
+    wait_for(
+        lambda: (
+            site.logged("question.failed")
+            or any("block/" in each.read_text() for each in marks("raw/*/*.vmrk"))
+        )
+    )
+    assert not site.logged("question.failed")
+
+
 def test_a_support_process_that_stays_away_is_a_ringing_fault(tmp_path, monkeypatch):
     monkeypatch.setattr(SupportLink, "MODULE", "nightbell.no_such_module")
     monkeypatch.setattr(link, "LONGEST_AWAY_S", 0.5)

@@ -6,6 +6,7 @@ import numpy as np
 
 MEMORY_S = 40
 LEAST_S = 3
+LATELY_S = 5
 MOST_DRIFT = 6e-4
 
 
@@ -37,8 +38,9 @@ class ClockFit:
         """False until it has listened long enough, and for a source that is not in real time."""
         if len(self._earliest) < LEAST_S:
             return False
-        leads_s = np.array([lead_s for _, lead_s in self._earliest])
-        return bool(np.median(np.abs(np.diff(leads_s))) < 0.02)
+        steps_s = np.abs(np.diff([lead_s for _, lead_s in self._earliest]))
+        # A backlog that is over says nothing of the source, however much of the memory it fills.
+        return bool(min(np.median(steps_s), np.median(steps_s[-LATELY_S:])) < 0.02)
 
     def _fitted(self) -> tuple[float, float]:
         if self._line is None:

@@ -29,7 +29,8 @@ from nightbell.signals.frame import Frame
 from nightbell.store.brainvision_file import Context
 from nightbell.store.tracks import Stamp
 
-TIMING_S = 8
+TIMING_S = 10
+"""A question waits this long for the amplifier's timing, which any start or backlog unsettles."""
 
 
 class SoundProcess(ChildLoop):
@@ -45,8 +46,8 @@ class SoundProcess(ChildLoop):
         self._word_settings, self._clicks_on = YesNoSettings(), False
         self._to_cue: list[tuple[Block, Stamp]] = []
         self._block: Callable[[], None] | None = None
-        """A new process must first learn the amplifier's timing, so a question waits for that."""
-        self._timed_by_s = time.monotonic() + TIMING_S
+        """The question that waits for the amplifier's timing."""
+        self._timed_by_s = 0.0
 
     def _done(self, invited: bool) -> None:
         self.post(partial(self.send, "calibrated", invited))
@@ -141,6 +142,7 @@ class SoundProcess(ChildLoop):
     ) -> None:
         failed = partial(self.send, "block_failed", turn)
         self._block = partial(self._words.start, prompt, label, settings, failed, sounds, question)
+        self._timed_by_s = time.monotonic() + TIMING_S
 
     def stop_block(self, reason: str | None) -> None:
         self._start_block()
