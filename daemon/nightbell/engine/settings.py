@@ -231,11 +231,6 @@ class Settings(Model):
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
 
-    @property
-    def acknowledges_calls(self) -> bool:
-        call, waits = self.call, self.relay.ack_input or self.notify.escalate_urls
-        return bool(call.acknowledged_here or call.mode == "hold" or call.repeats or waits)
-
     @field_validator("timezone")
     @classmethod
     def _is_zone(cls, name: str) -> str:

@@ -1,6 +1,7 @@
 """The one table of faults, and the board that decides when they ring."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -17,122 +18,80 @@ class Fault(NamedTuple):
     """True when the fault leaves the person unable to call."""
 
 
-_STAY = "Stay with the person. "
+def _ringing(message: str, next_step: str) -> Fault:
+    return Fault(message, f"Stay with the person. {next_step}", rings=True)
+
+
+_quiet = partial(Fault, rings=False)
 FAULTS = {
-    "no_signal": Fault(
-        "No signal from the amplifier",
-        _STAY + "Check the amplifier's power and cable.",
-        rings=True,
+    "no_signal": _ringing("No signal from the amplifier", "Check the amplifier's power and cable."),
+    "signal_patchy": _ringing(
+        "Much of the signal is being lost", "Check the amplifier's cable or antenna."
     ),
-    "signal_patchy": Fault(
-        "Much of the signal is being lost",
-        _STAY + "Check the amplifier's cable or antenna.",
-        rings=True,
+    "signal_broken": _ringing(
+        "The signal keeps breaking off", "Check the amplifier's cable and battery."
     ),
-    "signal_broken": Fault(
-        "The signal keeps breaking off",
-        _STAY + "Check the amplifier's cable and battery.",
-        rings=True,
-    ),
-    "signal_late": Fault(
+    "signal_late": _ringing(
         "The signal does not keep time with the clock",
-        _STAY + "Check the amplifier's link and its stated rate.",
-        rings=True,
+        "Check the amplifier's link and its stated rate.",
     ),
-    "signal_hum": Fault(
-        "The electrodes pick up only mains hum",
-        _STAY + "Look for loose electrodes or a loose ground.",
-        rings=True,
+    "signal_hum": _ringing(
+        "The electrodes pick up only mains hum", "Look for loose electrodes or a loose ground."
     ),
-    "no_brain_channel": Fault(
-        "No brain channel is left to decode",
-        _STAY + "Check the electrodes and their names.",
-        rings=True,
+    "no_brain_channel": _ringing(
+        "No brain channel is left to decode", "Check the electrodes and their names."
     ),
-    "signal_flat": Fault(
-        "The signal is flat", _STAY + "Check the electrodes and their plugs.", rings=True
+    "signal_flat": _ringing("The signal is flat", "Check the electrodes and their plugs."),
+    "signal_railed": _ringing(
+        "The signal is stuck at the amplifier's limit", "Look for a loose electrode or reference."
     ),
-    "signal_railed": Fault(
-        "The signal is stuck at the amplifier's limit",
-        _STAY + "Look for a loose electrode or reference.",
-        rings=True,
+    "signal_frozen": _ringing(
+        "The amplifier keeps repeating old data", "Check its battery and restart it."
     ),
-    "signal_frozen": Fault(
-        "The amplifier keeps repeating old data",
-        _STAY + "Check its battery and restart it.",
-        rings=True,
+    "signal_invalid": _ringing("The amplifier sends impossible numbers", "Restart the amplifier."),
+    "signal_unsuitable": _ringing(
+        "The stream lacks the chosen channels or band", "Ask a technician to check the amplifier."
     ),
-    "signal_invalid": Fault(
-        "The amplifier sends impossible numbers", _STAY + "Restart the amplifier.", rings=True
-    ),
-    "signal_unsuitable": Fault(
-        "The stream lacks the chosen channels or band",
-        _STAY + "Ask a technician to check the amplifier.",
-        rings=True,
-    ),
-    "calibration_misfit": Fault(
+    "calibration_misfit": _ringing(
         "The signal no longer fits the calibration",
-        _STAY + "Check the electrodes, then calibrate or drop it.",
-        rings=True,
+        "Check the electrodes, then calibrate or drop it.",
     ),
-    "proven_lead_lost": Fault(
+    "proven_lead_lost": _ringing(
         "The lead that carried their call is not decoded",
-        _STAY + "Check it and its neighbours, or prove anew.",
-        rings=True,
+        "Check it and its neighbours, or prove anew.",
     ),
-    "calibration_unreadable": Fault(
-        "A calibration cannot be read",
-        _STAY + "Ask a technician to calibrate again.",
-        rings=True,
+    "calibration_unreadable": _ringing(
+        "A calibration cannot be read", "Ask a technician to calibrate again."
     ),
-    "decoder_failed": Fault(
-        "A decoder has stopped deciding", _STAY + "Call a technician.", rings=True
+    "decoder_failed": _ringing("A decoder has stopped deciding", "Call a technician."),
+    "detector_deaf": _ringing("The detector does not hear its own test call", "Call a technician."),
+    "policy_cannot_ring": _ringing(
+        "No call can ring under the policy in force", "Ask a technician to run `nightbell doctor`."
     ),
-    "detector_deaf": Fault(
-        "The detector does not hear its own test call", _STAY + "Call a technician.", rings=True
+    "support_lost": _ringing("Nothing checks that the call still works", "Call a technician."),
+    "relay_lost": _ringing("The relay board cannot be reached", "Check the relay's USB cable."),
+    "relay_unconfirmed": _ringing(
+        "The relay board does not confirm commands", "Check the relay's power and cable."
     ),
-    "policy_cannot_ring": Fault(
-        "No call can ring under the policy in force",
-        _STAY + "Ask a technician to run `nightbell doctor`.",
-        rings=True,
+    "signal_gap": _quiet(
+        "Some samples were lost", "If it keeps happening, check the cable or antenna."
     ),
-    "support_lost": Fault(
-        "Nothing checks that the call still works", _STAY + "Call a technician.", rings=True
+    "bad_messages": _quiet(
+        "The source sends unreadable messages", "Tell a technician. They are dropped."
     ),
-    "relay_lost": Fault(
-        "The relay board cannot be reached", _STAY + "Check the relay's USB cable.", rings=True
-    ),
-    "relay_unconfirmed": Fault(
-        "The relay board does not confirm commands",
-        _STAY + "Check the relay's power and cable.",
-        rings=True,
-    ),
-    "signal_gap": Fault(
-        "Some samples were lost", "If it keeps happening, check the cable or antenna.", rings=False
-    ),
-    "bad_messages": Fault(
-        "The source sends unreadable messages", "Tell a technician. They are dropped.", rings=False
-    ),
-    "disk_low": Fault(
-        "The disk is nearly full", "Tell a technician. Calls still work.", rings=False
-    ),
-    "disk_unwritable": Fault(
-        "Records cannot be written", "Tell a technician. Calls still work.", rings=False
-    ),
-    "clock_implausible": Fault(
+    "disk_low": _quiet("The disk is nearly full", "Tell a technician. Calls still work."),
+    "disk_unwritable": _quiet("Records cannot be written", "Tell a technician. Calls still work."),
+    "clock_implausible": _quiet(
         "The computer's clock is wrong",
         "Tell a technician. The night call stays armed at all hours.",
-        rings=False,
     ),
-    "settings_broken": Fault(
+    "settings_broken": _quiet(
         "A setting is broken or cannot be used",
         "Tell a technician. The last good settings are in use.",
-        rings=False,
     ),
-    "notify_failed": Fault(
+    "notify_failed": _quiet(
         "Messages may not reach the carers' phones",
         "The relay still rings. Check the network; run `nightbell notify --test`.",
-        rings=False,
     ),
 }
 

@@ -13,6 +13,11 @@ SAME_PRESS_S = 2
 """One press acknowledges every open call, and the person hears of it once."""
 
 
+def _acknowledges_calls(settings: Settings) -> bool:
+    call, waits = settings.call, settings.relay.ack_input or settings.notify.escalate_urls
+    return bool(call.acknowledged_here or call.mode == "hold" or call.repeats or waits)
+
+
 class Reassurance:
     def __init__(self) -> None:
         self._not_theirs: deque[str] = deque(maxlen=20)
@@ -22,7 +27,7 @@ class Reassurance:
         self._acknowledged_s = -inf
 
     def follow(self, call: LastCall | None, settings: Settings, now_s: float) -> None:
-        call_id = call.call_id if call and settings.acknowledges_calls else None
+        call_id = call.call_id if call and _acknowledges_calls(settings) else None
         self._every_s = settings.call.repeat_after_s
         if call_id != self._call_id:
             self._call_id, self._due_s = call_id, now_s + self._every_s
