@@ -303,6 +303,34 @@ def test_a_mark_outlasts_a_call_that_beats_with_its_pump(seed, pace):
     assert 300 < persons.t_s < 400
 
 
+@pytest.mark.parametrize(("at_s", "stop_s"), [(802, 980), (802, 830), (808, 980), (808, 830)])
+def test_a_call_at_the_very_pace_of_a_marked_pump_rings_whether_or_not_that_stops(at_s, stop_s):
+    person = simulated([(at_s, "call")] * 3, 980, breaths_per_min=12)
+    samples = beside(person, lambda t_s: swing(10, 0.5)(t_s) * (t_s < stop_s))
+    bench = played(samples[:750])
+    bench.engine.label_call(bench.calls()[0].call_id, False)
+    _, persons = bench.play(samples[750:], block_s=30).calls()
+    assert at_s < persons.t_s < at_s + 100
+
+
+@pytest.mark.parametrize("at_s", [802, 806])
+def test_a_mark_outlasts_a_long_call_that_cancels_its_pump_for_a_while(at_s):
+    bench, rest = beside_marked_pump([(at_s, "call")] * 4, 1600, 1, 12.4)
+    assert at_s < bench.play(rest, block_s=30).calls()[-1].t_s < at_s + 510
+    assert bench.engine.pipeline.listener.marked_per_min == (12,)
+
+
+@pytest.mark.parametrize(("seed", "wander_s", "over_s"), [(1, 1.5, 60), (2, 1.5, 200), (3, 1, 120)])
+def test_a_marked_pump_that_wanders_is_followed_and_rings_no_more(seed, wander_s, over_s):
+    def pump(t_s):
+        return swing(8, 0.5)(t_s + wander_s * np.sin(t_s / over_s))
+
+    samples = beside(simulated([], 1500, seed), pump)
+    bench = played(samples[:750])
+    bench.engine.label_call(bench.calls()[0].call_id, False)
+    assert len(bench.play(samples[750:], block_s=30).calls()) == 1
+
+
 @pytest.mark.parametrize(("seed", "pace", "period_s"), [(1, 20, 6.2), (3, 11.6, 6.0)])
 def test_only_a_mark_takes_out_a_pace_that_calls(seed, pace, period_s):
     bench, rest = beside_marked_pump([(300, "call")] * 3, 600, seed, pace, period_s)

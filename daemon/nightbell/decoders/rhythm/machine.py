@@ -11,6 +11,7 @@ import numpy as np
 
 from nightbell.decoders.rhythm import spectrum
 from nightbell.decoders.rhythm.paces import Paces
+from nightbell.decoders.rhythm.timekeeper import SEEN_S, Timekeeper
 from nightbell.signals.block import Array
 
 FEWEST_ORDERS, MOST_ORDERS = 4, 16
@@ -34,12 +35,13 @@ RESIDUE_SHARE = 0.4
 """Following a machine that wanders leaves up to this share of its amplitude in the signal."""
 ON_OVERTONE_PER_MIN, ROOM = 0.6, 1.5
 """A rhythm this near an overtone, and under this many times those around it, is that overtone."""
-SEEN_S, ALONE_SHARE = 12, 0.25
+ALONE_SHARE = 0.25
 """A marked machine is alone at its pace while the size there is within this share of its own."""
 GONE_S, FAINT_S = 25, 150
 """A mark ends when its pace has been quiet for GONE_S, or its machine faint for FAINT_S."""
-FAINT_GAIN, FAINT_OVER_NOISE = 0.65, 0.2
-USUAL_S = 120
+CANCELLED = 3
+"""A call can cancel the machine for a while, so a mark lasts this many times as long beside one."""
+FAINT_GAIN, FAINT_OVER_NOISE, USUAL_S = 0.65, 0.2, 120
 
 Caller = Literal["none", "unheard", "heard"]
 """Whether an attempt is under way, and whether it has rung."""
@@ -62,6 +64,7 @@ class Machine:
         """Whether it was known from the start to keep a pace that calls."""
         self._rad_per_s, self._angle_rad, self._gain = per_min * pi / 60, 0.0, 1.0
         self._age_s, self._usual_rad_per_s, self._gone = len(values), self._rad_per_s, 0.0
+        self._keeper = Timekeeper(self._angle_rad, self._rad_per_s)
         self._orders, self._visible = orders_of(per_min)
         self._turns = np.ones(len(self._orders), complex)
         self._shape, noise = self._fit(values)
@@ -118,6 +121,7 @@ class Machine:
     def advance(self) -> float:
         """Go on by a second, and give its value there."""
         self._angle_rad = (self._angle_rad + self._rad_per_s) % (2 * pi)
+        self._keeper.angle_rad = (self._keeper.angle_rad + self._keeper.rad_per_s) % (2 * pi)
         self._turns = np.exp(1j * self._angle_rad * self._orders)
         return self._gain * float((self._shape @ self._turns).real)
 
@@ -132,15 +136,21 @@ class Machine:
         most = MOST_ERROR * sqrt(power + left_power)
         error = min(max(error, -most), most)
         wave = float(parts.real.sum())
-        is_alone = not self.marked or self._is_alone(error + self._gain * wave, over_noise)
+        value, keeper = error + self._gain * wave, self._keeper
+        is_alone = not self.marked or self._is_alone(value, over_noise, caller)
         self._gain = min(max(self._gain + rate * error * wave / power, 0), 1)
-        if caller == "unheard" and not is_alone:
+        if self.marked and keeper.foretells(value / (self._shape[0] + 1e-12), self._angle_rad):
+            self._angle_rad = keeper.angle_rad
+            self._rad_per_s = self._usual_rad_per_s = keeper.rad_per_s
+        elif caller == "unheard" and not is_alone:
             self._rad_per_s = self._usual_rad_per_s  # Following the two would take the call out.
         else:
             slope = float(self._orders @ parts.imag)
             late_rad = -error * slope / (float(self._orders**2 @ powers) + 1e-12)
             self._angle_rad += 2 * rate * late_rad
             self._rad_per_s += rate**2 * late_rad * (1 if caller == "none" else BESIDE_CALLER)
+        if keeper.has_failed:
+            self._keeper = Timekeeper(self._angle_rad, self._usual_rad_per_s)
         if caller == "none":
             self._usual_rad_per_s += (self._rad_per_s - self._usual_rad_per_s) / USUAL_S
             self._age_s = min(self._age_s + 1, SHAPE_S)
@@ -162,14 +172,16 @@ class Machine:
         angles_rad = PHASE_CHOICES[:, None] + self._rad_per_s * np.arange(1 - len(values), 1)
         misfits = np.nansum((self._at(angles_rad) - values) ** 2, axis=1)
         self._angle_rad = float(PHASE_CHOICES[np.argmin(misfits)]) - self._rad_per_s
+        self._keeper = Timekeeper(self._angle_rad, self._usual_rad_per_s)
 
-    def _is_alone(self, value: float, over_noise: float) -> bool:
+    def _is_alone(self, value: float, over_noise: float, caller: Caller) -> bool:
         """It goes by size, because a machine that wanders keeps its size and a call changes it."""
         self._seen += (2 * value * self._turns[0].conjugate() - self._seen) / SEEN_S
         share = abs(self._seen) / (abs(self._shape[0]) + 1e-12)
         # A call at a nearby pace beats with the machine, which then seems to stop for a while.
         is_faint = self._gain < FAINT_GAIN or over_noise < FAINT_OVER_NOISE
         within_s = GONE_S if share < LEAST_GAIN else FAINT_S if is_faint else -GONE_S
+        within_s *= CANCELLED if caller != "none" and within_s > 0 else 1
         self._gone = max(0, self._gone + 1 / within_s)
         return bool(abs(share - 1) <= ALONE_SHARE)
 
