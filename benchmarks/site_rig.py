@@ -22,7 +22,7 @@ from nightbell.service.clock import OFFSET_VARIABLE
 from nightbell.sources.publisher import Publisher
 from nightbell.sources.sim.implant import Implant, simulate
 from nightbell.sources.sim.person import Person
-from nightbell.store import eventlog
+from nightbell.store import logquery
 from nightbell.store.home import Home, write_atomically
 
 NIGHTBELL = [sys.executable, "-m", "nightbell"]
@@ -247,7 +247,7 @@ class Site:
             wait_for(reached, what=f"{t_s} s of signal")
 
     def logged(self, event, **having):
-        records = (each for each in eventlog.read(self.home) if each["event"] == event)
+        records = (each for each in logquery.read(self.home) if each["event"] == event)
         return [each for each in records if having.items() <= each.items()]
 
     def wait_logged(self, event, count=1, timeout_s=30, **having):

@@ -140,7 +140,7 @@ ELSEWHERE = {
         ("Sounds", "Template"), "nightbell.decoders.yes_no_model"
     ),
     "nightbell.decoders.smoothing": {"smoothed": "nightbell.decoders.smoothed_series"},
-    "nightbell.store.eventlog": {"Cursor": "nightbell.store.logquery"},
+    "nightbell.store.eventlog": dict.fromkeys(("Cursor", "read"), "nightbell.store.logquery"),
     "nightbell.store.config": dict.fromkeys(
         ("load_config", "site_zone", "usable_settings"), "nightbell.store.home_config"
     ),
@@ -160,8 +160,13 @@ def _log_odds(self: object, epochs: object) -> Any:
     return import_module("nightbell.decoders.epoch_scores").log_odds(self, epochs)
 
 
-FORMER_METHODS = {
-    "nightbell.decoders.yes_no_model": [("ErpModel", _is_wild), ("ErpModel", _log_odds)]
+def _how_to_call(self: Any, movement: str = "") -> list[str]:
+    return list(import_module("nightbell.engine.ways").words_under(self.policy, movement).values())
+
+
+FORMER_METHODS: dict[str, list[tuple[str, Any]]] = {
+    "nightbell.decoders.yes_no_model": [("ErpModel", _is_wild), ("ErpModel", _log_odds)],
+    "nightbell.engine.runner": [("Runner", _how_to_call)],
 }
 """By today's module, the methods that have become functions elsewhere."""
 

@@ -23,7 +23,7 @@ from nightbell.phones.heartbeat import Heartbeat
 from nightbell.phones.messages import News
 from nightbell.phones.notifier import PhoneNotifier
 from nightbell.service.delivery_watch import DeliveryWatch
-from nightbell.store import edits, eventlog
+from nightbell.store import edits, eventlog, logquery
 from nightbell.store.home_config import load_config
 from rig import cli
 from site_rig import free_port, wait_for
@@ -253,7 +253,7 @@ def test_through_kills_nothing_is_lost_nothing_is_delayed_and_no_secret_shows(si
     assert heart.asked == beats
 
     shown += [tested.stdout, tested.stderr, (site.root / "console.txt").read_text()]
-    shown += [json.dumps(each) for each in eventlog.read(site.home)]
+    shown += [json.dumps(each) for each in logquery.read(site.home)]
     shown += [each["title"] + each["message"] for each in phone.got]
     shown += [(site.home.state / "notify.json").read_text()]
     cli(site, "export", exported := site.root / "export")

@@ -18,7 +18,7 @@ from nightbell.signals import wire
 from nightbell.signals.block import Block, Stream
 from nightbell.signals.recording import Recording
 from nightbell.sources.publisher import Publisher
-from nightbell.store import eventlog
+from nightbell.store import logquery
 from nightbell.store.tracks import stems
 from rig import POWER, noise, simulated
 from site_rig import wait_for
@@ -199,7 +199,7 @@ def test_replaying_the_daemons_own_recordings_gives_its_live_events(site):
             for block in blocks[170:]:
                 source.send(block)
     site.stop()
-    live = decisions(eventlog.read(site.home))
+    live = decisions(logquery.read(site.home))
     assert {event for event, _ in live} >= {"click", "sequence.event", "call.requested"}
     assert decisions(site.replay(site.home.recordings / "raw")) == live
     assert decisions(site.replay(site.home.recordings / "features")) == live

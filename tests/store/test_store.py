@@ -6,7 +6,7 @@ import pytest
 
 from nightbell.events import Click, Notice
 from nightbell.signals.block import Block, Stream
-from nightbell.store import eventlog
+from nightbell.store import eventlog, logquery
 from nightbell.store.brainvision_file import Context
 from nightbell.store.home import Home
 from nightbell.store.playback import read_segment
@@ -33,7 +33,7 @@ def test_the_log_rotates_daily_and_keeps_its_order_when_the_clock_steps_back(hom
     for number, day in enumerate((0, 0, 1, 0)):
         eventlog.append(home, [Click(t_s=number).record(START_S + day * DAY_S)])
     assert [file.day[-2:] for file in eventlog.log_files(home)] == ["18", "19", "18"]
-    assert [record["t_s"] for record in eventlog.read(home)] == [0, 1, 2, 3]
+    assert [record["t_s"] for record in logquery.read(home)] == [0, 1, 2, 3]
 
 
 def test_a_torn_last_line_costs_only_itself(home):
@@ -41,7 +41,7 @@ def test_a_torn_last_line_costs_only_itself(home):
     with eventlog.log_files(home)[0].path.open("ab") as file:
         file.write(b'{"ts": "2026-03-18T0')
     eventlog.append(home, [Click(t_s=2).record(START_S)])
-    assert [record["t_s"] for record in eventlog.read(home)] == [1, 2]
+    assert [record["t_s"] for record in logquery.read(home)] == [1, 2]
 
 
 def test_events_are_strict_json():
@@ -92,4 +92,4 @@ def test_a_stray_file_among_the_logs_takes_no_event(home, stray):
     eventlog.append(home, [first])
     (home.logs / f"{stray.format(day=first['ts'][:10])}.jsonl").write_text("")
     eventlog.append(home, [Click(t_s=1).record(START_S)])
-    assert [each["t_s"] for each in eventlog.read(home)] == [0, 1]
+    assert [each["t_s"] for each in logquery.read(home)] == [0, 1]

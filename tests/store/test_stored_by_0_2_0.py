@@ -11,7 +11,7 @@ from nightbell.decoders.yes_no_model import YesNoSettings
 from nightbell.events.schema import event_schema
 from nightbell.phones.notifier import Stored
 from nightbell.service.sound import calibration_sounds
-from nightbell.store import eventlog
+from nightbell.store import logquery
 from nightbell.store.calibrations import Calibrations
 from nightbell.store.confirmations import load_confirmations
 from nightbell.store.home import Home
@@ -48,7 +48,7 @@ def test_the_proof_the_set_up_and_a_waiting_message(home):
 
 def test_the_log_and_no_call_left_open(home):
     (path,) = home.logs.iterdir()
-    records = list(eventlog.read(home))
+    records = list(logquery.read(home))
     assert records == [json.loads(line) for line in path.read_text().splitlines()]
     validator = jsonschema.Draft202012Validator(event_schema())
     assert all(map(validator.is_valid, records))

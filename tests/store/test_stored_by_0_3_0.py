@@ -13,7 +13,7 @@ from nightbell.phones.notifier import Stored
 from nightbell.research.data import Data
 from nightbell.sources.amplifiers import LinkError
 from nightbell.sources.amplifiers.lsl_device import OwnDevice
-from nightbell.store import eventlog, spelt
+from nightbell.store import logquery, spelt
 from nightbell.store.home import Home
 from nightbell.store.home_config import load_config
 from nightbell.store.proof_file import load_proof
@@ -55,7 +55,7 @@ def test_what_was_spelt(home):
 def test_the_log_skips_only_its_erased_line(home):
     (path,) = home.logs.iterdir()
     lines = path.read_text().splitlines()
-    records = list(eventlog.read(home))
+    records = list(logquery.read(home))
     assert records == [json.loads(line) for line in lines if line.strip()]
     assert len(records) < len(lines)
     assert all(map(jsonschema.Draft202012Validator(event_schema()).is_valid, records))

@@ -13,7 +13,7 @@ from nightbell import events
 from nightbell.common.errors import InputError
 from nightbell.engine.settings import RecordingSettings
 from nightbell.setup import space_checks
-from nightbell.store import erasure, eventlog, spelt
+from nightbell.store import erasure, eventlog, logquery, spelt
 from nightbell.store.home import Home
 from nightbell.store.home_config import load_config
 from nightbell.store.logquery import end_of_log
@@ -188,7 +188,7 @@ def test_a_kill_at_any_moment_loses_nothing_and_a_repeat_finishes(site, command)
         process.wait()
     site.spawn(command, *arguments).wait()
     if command == "erase":
-        assert [each["ts"][:10] for each in eventlog.read(home)][:1] == ["2024-02-01"]
+        assert [each["ts"][:10] for each in logquery.read(home)][:1] == ["2024-02-01"]
         return
     if command != "restore":
         restore(path, new, quietly)
@@ -201,7 +201,7 @@ def test_erasing_a_period_keeps_the_rest_and_every_place_in_the_log(old):
     eventlog.append(old, [events.Notice(message=f"n{n}").record(start_s + n) for n in range(4)])
     end, period = end_of_log(old), Period(start_s + 1, start_s + 3)
     erasure.erase(old, period, list(erasure.recordings_in(old, period)))
-    assert [each["message"] for each in list(eventlog.read(old))[-2:]] == ["n0", "n3"]
+    assert [each["message"] for each in list(logquery.read(old))[-2:]] == ["n0", "n3"]
     assert (end_of_log(old), len(list(old.recordings.rglob("*.eeg")))) == (end, 2)
     erasure.erase(old, Period(0, start_s), list(erasure.recordings_in(old, Period(0, start_s))))
     assert not list(old.recordings.rglob("*.*"))

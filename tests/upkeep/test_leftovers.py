@@ -14,7 +14,7 @@ from nightbell import events
 from nightbell.common.errors import InputError
 from nightbell.setup.doctor import examine
 from nightbell.signals.block import Block, Stream
-from nightbell.store import erasure, eventlog, spelt
+from nightbell.store import erasure, eventlog, logquery, spelt
 from nightbell.store.home import Home
 from nightbell.store.period import Period, parse_period
 from nightbell.store.tracks import Stamp, TrackWriter, stems
@@ -91,7 +91,7 @@ def test_a_night_is_erased_with_what_was_written_of_it_later(tmp_path):
     spelt.save_draft(home, "help")
     (spelt.folder(home) / spelt.DRAFT).rename(spelt.folder(home) / "2026-03-18T230000.txt")
     erase(home, night)
-    assert [each["note"] for each in eventlog.read(home)] == ["kept"]
+    assert [each["note"] for each in logquery.read(home)] == ["kept"]
     assert spelt.finished(home) == []
 
 

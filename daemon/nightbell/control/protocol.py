@@ -15,8 +15,6 @@ from nightbell.store.home import Home
 MAX_REQUEST_BYTES = 1 << 20
 EVENT_TOPIC, TRACE_TOPIC = b"event", b"trace"
 PRACTICE_S = 180
-TEST_PHRASE = "rest"
-"""What `sound.play` says. It must not make the person call, or think that something changed."""
 MASKED = "A machine keeps the person's own pace, and may hide a call. Stop it, or check often."
 Readiness = Literal["cannot", "simulated", "unproven", "proven"]
 
@@ -158,32 +156,12 @@ class ReportDelivery(Model):
     """What the notifier cannot deliver. None says that it runs, and all is well."""
 
 
-Request = (
-    GetStatus
-    | ReportDelivery
-    | SetMode
-    | Reload
-    | PlaceTestCall
-    | Prove
-    | Practise
-    | Acknowledge
-    | Silence
-    | Wake
-    | Calibrate
-    | CancelCalibration
-    | UseCalibration
-    | Edit
-    | Adopt
-    | Undo
-    | Ask
-    | Pick
-    | StopPick
-    | Familiarise
-    | CheckSound
-    | ListOutputs
-    | PlayPhrase
-    | GetChannels
-)
+_OfState = GetStatus | GetChannels | ReportDelivery
+_OfCalls = PlaceTestCall | Prove | Practise | Acknowledge | Silence
+_OfSettings = SetMode | Wake | Reload | Edit | Adopt | Undo
+_OfCalibrations = Calibrate | CancelCalibration | UseCalibration
+_OfSound = Ask | Pick | StopPick | Familiarise | CheckSound | ListOutputs | PlayPhrase
+Request = _OfState | _OfCalls | _OfSettings | _OfCalibrations | _OfSound
 REQUESTS: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="command")])
 
 

@@ -4,18 +4,10 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal, NamedTuple
 
+from nightbell import events
 from nightbell.common.model import Model
 from nightbell.engine.settings import CallSettings, Contact
-from nightbell.events import (
-    NOT_THE_PERSON,
-    CallAcknowledged,
-    CallCompleted,
-    CallFailed,
-    CallPlaced,
-    CallResumed,
-    Cause,
-    Event,
-)
+from nightbell.events import NOT_THE_PERSON, Cause, Event
 
 
 class Demand(NamedTuple):
@@ -84,7 +76,7 @@ class Calls:
         """A ring that had not ended is placed again. One that had is only repeated."""
         due_s = now_s + self.settings.repeat_after_s if saved.rings_done else -inf
         self.open[saved.call_id] = Call(saved.call_id, saved.cause, saved.rings_done, due_s)
-        return CallResumed(call_id=saved.call_id, cause=saved.cause)
+        return events.CallResumed(call_id=saved.call_id, cause=saved.cause)
 
     def demands(self, now_s: float, fault_contact: Contact) -> list[Demand]:
         duration_s = self.settings.pulse_s if self.settings.mode == "pulse" else inf
@@ -106,7 +98,7 @@ class Calls:
         call.failed = report.outcome == "failed"
         if call.failed:
             call.placed = False
-            return [CallFailed(call_id=call.call_id, cause=call.cause, detail=report.detail)]
+            return [events.CallFailed(call_id=call.call_id, cause=call.cause, detail=report.detail)]
         if report.outcome != "ended":
             call.placed = True
             if call.cause not in NOT_THE_PERSON and not (call.rings_done or call.acknowledged):
@@ -116,7 +108,9 @@ class Calls:
                 )
             confirmed, ring = report.outcome == "confirmed", report.demand.ring
             return [
-                CallPlaced(call_id=call.call_id, cause=call.cause, confirmed=confirmed, ring=ring)
+                events.CallPlaced(
+                    call_id=call.call_id, cause=call.cause, confirmed=confirmed, ring=ring
+                )
             ]
         call.rings_done += 1
         call.placed, call.due_s = False, now_s + self.settings.repeat_after_s
@@ -126,17 +120,17 @@ class Calls:
 
     def acknowledge(self, user: str) -> list[Event]:
         """A call that has never rung cannot have been heard, so it stays."""
-        events: list[Event] = []
+        happened: list[Event] = []
         if self.unanswered and self.unanswered.call_id not in self.open:
-            events.append(CallAcknowledged(call_id=self.unanswered.call_id, user=user))
+            happened.append(events.CallAcknowledged(call_id=self.unanswered.call_id, user=user))
         self.unanswered = self.first_unanswered = None
         for call in list(self.open.values()):
             if (call.placed or call.rings_done) and not call.acknowledged:
                 call.acknowledged = True
-                events.append(CallAcknowledged(call_id=call.call_id, user=user))
+                happened.append(events.CallAcknowledged(call_id=call.call_id, user=user))
                 if not self._mid_pulse(call):
-                    events.append(self._complete(call))
-        return events
+                    happened.append(self._complete(call))
+        return happened
 
     def withdraw_fault_calls(self, unplaced_too: bool) -> list[Event]:
         """Only a carer's silence withdraws one. Otherwise it runs its course, like any call."""
@@ -152,4 +146,4 @@ class Calls:
 
     def _complete(self, call: Call) -> Event:
         del self.open[call.call_id]
-        return CallCompleted(call_id=call.call_id)
+        return events.CallCompleted(call_id=call.call_id)

@@ -6,6 +6,7 @@ It holds only the order in which its parts are told. Each part keeps its own sta
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
+from nightbell import events
 from nightbell.decoders.rhythm.listener import LONGEST_BREAK_S
 from nightbell.engine.calls import Calls, Demand, Report
 from nightbell.engine.health.arrival_watch import Arrivals
@@ -20,15 +21,7 @@ from nightbell.engine.shared import Shared
 from nightbell.engine.state import Now, State
 from nightbell.engine.switch import SwitchOutput
 from nightbell.engine.when_to_ask import Asking
-from nightbell.events import (
-    Answer,
-    CalibrationChanged,
-    CallAcknowledged,
-    CallRequested,
-    Click,
-    Event,
-    MenuClosed,
-)
+from nightbell.events import CallRequested, Event
 from nightbell.signals.block import Block
 from nightbell.signals.frame import Frame
 
@@ -79,14 +72,14 @@ class Engine:
                     calls.append(event)
                     self.pipeline.listener.name_call(self.request_call(event))
                     self.policies.wake()
-                case Answer():
+                case events.Answer():
                     self.asking.answered(event)
-                case Click(to="switch") if self.is_picking:
+                case events.Click(to="switch") if self.is_picking:
                     pass
-                case Click(to="switch"):
+                case events.Click(to="switch"):
                     self.emit(event)
                     self._switch.click(arrived_s)
-                case MenuClosed(selected=selected):
+                case events.MenuClosed(selected=selected):
                     self.emit(event)
                     self.policies.follow_menu(selected)
                 case _:
@@ -120,8 +113,8 @@ class Engine:
         self._shared.events += self.calls.take(report, now.steady_s, now.unix_s)
 
     def drain(self) -> list[Event]:
-        events, self._shared.events = self._shared.events, []
-        return events
+        happened, self._shared.events = self._shared.events, []
+        return happened
 
     # Across a restart
 
@@ -157,7 +150,7 @@ class Engine:
                 elif kind == "night":
                     self.asking.questions.movement_checks.clear()
                 number = calibration.number if calibration else 0
-                self.emit(CalibrationChanged(kind=kind, number=number))
+                self.emit(events.CalibrationChanged(kind=kind, number=number))
         self.policies.follow_settings(before)
 
     def set_mode(self, policy: str | None) -> None:
@@ -196,8 +189,8 @@ class Engine:
 
     def acknowledge(self, user: str) -> int:
         """Returns how many calls that answered."""
-        self._shared.events += (events := self.calls.acknowledge(user))
-        return sum(isinstance(event, CallAcknowledged) for event in events)
+        self._shared.events += (happened := self.calls.acknowledge(user))
+        return sum(isinstance(event, events.CallAcknowledged) for event in happened)
 
     def emit(self, event: Event) -> None:
         """Put an event in its place among the engine's own."""

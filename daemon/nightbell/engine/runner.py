@@ -10,7 +10,6 @@ from nightbell.engine.menu import Menu
 from nightbell.engine.night_mode import NightMode
 from nightbell.engine.overlap import Overlap
 from nightbell.engine.policy import Policy
-from nightbell.engine.ways import words_under
 from nightbell.events import CallRequested, Cause, Event
 from nightbell.signals.frame import Frame
 
@@ -75,9 +74,6 @@ class Runner:
         self._overlaps = []
         if self.day:
             self.day.menu = Menu(self.policy.menu)
-
-    def how_to_call(self, movement: str = "") -> list[str]:
-        return list(words_under(self.policy, movement).values())
 
     @property
     def may_be_calling(self) -> bool:

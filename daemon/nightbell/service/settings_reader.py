@@ -55,10 +55,7 @@ class Watcher:
 
     def _fingerprint(self) -> list[object]:
         home = self._home
-        paths = [
-            home.settings,
-            *home.policies.glob("*"),
-        ]
+        paths = [home.settings, *home.policies.glob("*")]
         paths += [path for kind in KINDS for path in CalibrationsInUse(home).files_in_use(kind)]
         return [fingerprint(path) for path in sorted(paths)]
 

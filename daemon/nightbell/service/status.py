@@ -4,17 +4,8 @@ import os
 from datetime import datetime
 
 from nightbell import __version__
-from nightbell.control.protocol import (
-    MASKED,
-    CalibratingStatus,
-    CalibrationStatus,
-    CallStatus,
-    FaultStatus,
-    LastCallStatus,
-    Readiness,
-    Status,
-    StreamStatus,
-)
+from nightbell.control import protocol
+from nightbell.control.protocol import CalibratingStatus, Readiness, Status, StreamStatus
 from nightbell.engine.engine import Engine
 from nightbell.engine.health.faults import FAULTS
 from nightbell.engine.pipeline import Pipeline
@@ -43,12 +34,14 @@ def stream_of(engine: Engine) -> StreamStatus | None:
     )
 
 
-def _unanswered(engine: Engine, unix_s: float) -> LastCallStatus | None:
+def _unanswered(engine: Engine, unix_s: float) -> protocol.LastCallStatus | None:
     if not (call := engine.calls.unanswered):
         return None
     age_s = max(0.0, unix_s - call.rang_unix_s)
     waited_s = max(age_s, unix_s - (engine.calls.first_unanswered or call).rang_unix_s)
-    return LastCallStatus(call_id=call.call_id, cause=call.cause, age_s=age_s, waited_s=waited_s)
+    return protocol.LastCallStatus(
+        call_id=call.call_id, cause=call.cause, age_s=age_s, waited_s=waited_s
+    )
 
 
 def _readiness(engine: Engine, standing: Standing) -> tuple[Readiness, str]:
@@ -67,7 +60,7 @@ def _readiness(engine: Engine, standing: Standing) -> tuple[Readiness, str]:
 def _beside_machines(engine: Engine, standing: Standing) -> Standing:
     """The chance was shown without the machine, which can cancel a call of its own pace."""
     if engine.pipeline.listener.has_mark_at(engine.rules.rhythm.likeliest_per_min):
-        return standing._replace(call_chance=None, warnings=(MASKED, *standing.warnings))
+        return standing._replace(call_chance=None, warnings=(protocol.MASKED, *standing.warnings))
     return standing
 
 
@@ -92,7 +85,7 @@ def status_of(
     questions = engine.asking.questions
     slot = engine.policies.schedule.slot_at(unix_s)
     faults = [
-        FaultStatus(fault=name, detail=detail, **FAULTS[name]._asdict())
+        protocol.FaultStatus(fault=name, detail=detail, **FAULTS[name]._asdict())
         for name, detail in engine.faults.items()
     ]
     relay, standing = settings.relay, _beside_machines(engine, standing)
@@ -122,7 +115,7 @@ def status_of(
         if relay.driver == "virtual"
         else f"{relay.driver} on {relay.port}",
         calls=[
-            CallStatus(
+            protocol.CallStatus(
                 call_id=call.call_id,
                 cause=call.cause,
                 state="ringing" if call.placed else "repeating" if call.rings_done else "waiting",
@@ -133,7 +126,7 @@ def status_of(
         stream=stream_of(engine),
         bad_messages=engine.arrivals.bad_messages,
         calibrations={
-            kind: CalibrationStatus(
+            kind: protocol.CalibrationStatus(
                 number=each.number, age_s=unix_s - datetime.fromisoformat(each.made_at).timestamp()
             )
             for kind, each in engine.config.calibrations.items()

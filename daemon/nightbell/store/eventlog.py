@@ -9,7 +9,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
@@ -92,9 +92,3 @@ def parse_line(line: bytes) -> Record | None:
         isinstance(record.get(key), str) for key in ("ts", "event", "level")
     )
     return record if whole else None
-
-
-def read(home: Home) -> Iterator[Record]:
-    for file in log_files(home):
-        with file.path.open("rb") as lines:
-            yield from filter(None, map(parse_line, lines))

@@ -148,3 +148,9 @@ def follow(
 
 def select(home: Home, query: Query, backward: bool = False) -> Iterator[Record]:
     return (record for record, _ in scan(home, query, backward=backward))
+
+
+def read(home: Home) -> Iterator[Record]:
+    for file in log_files(home):
+        with file.path.open("rb") as lines:
+            yield from filter(None, map(parse_line, lines))

@@ -14,7 +14,6 @@ from nightbell.decoders.rhythm.paces import Paces
 from nightbell.decoders.rhythm.timekeeper import SEEN_S, Timekeeper
 from nightbell.signals.block import Array
 
-FEWEST_ORDERS, MOST_ORDERS = 4, 16
 LEAST_SDS = 2.5
 """An overtone that stands less far above the noise of its own fit is left at zero."""
 FOLLOW_S, FOLLOW_CYCLES = 24, 1.5
@@ -25,9 +24,6 @@ SHAPE_S = 600
 LEAST_GAIN = 0.35
 """A machine that has shrunk to this share of its size has stopped."""
 FADED_SHARE = 0.9
-LEVEL_PER_MIN, APART_PER_MIN = 1.0, 3.0
-"""An overtone that aliases to a pace under the first is a mere level, which is never seen to stop.
-One that aliases to within the second of a lower overtone cannot be told from that one."""
 MOST_ERROR = 3
 """An error counts as at most this many times the signal's RMS, so that a cough moves it little."""
 PHASE_CHOICES = 2 * pi * np.arange(48) / 48
@@ -47,14 +43,6 @@ Caller = Literal["none", "unheard", "heard"]
 """Whether an attempt is under way, and whether it has rung."""
 
 
-def orders_of(per_min: float) -> tuple[Array, Array]:
-    """The fundamental's order and the overtones', and whether samples a second apart show each."""
-    orders = np.arange(1, min(max(int(60 / per_min), FEWEST_ORDERS), MOST_ORDERS) + 1)
-    shown = spectrum.aliased(per_min * orders)
-    is_twin = np.tril(np.abs(shown[:, None] - shown) < APART_PER_MIN, -1).any(axis=1)
-    return orders, (shown > LEVEL_PER_MIN) & ~(is_twin & (per_min * orders > 60))
-
-
 class Machine:
     def __init__(self, values: Array, per_min: float, paces: Paces, marked: bool = False) -> None:
         """Fit it to centred `values`, whose last is the present second."""
@@ -65,7 +53,7 @@ class Machine:
         self._rad_per_s, self._angle_rad, self._gain = per_min * pi / 60, 0.0, 1.0
         self._age_s, self._usual_rad_per_s, self._gone = len(values), self._rad_per_s, 0.0
         self._keeper = Timekeeper(self._angle_rad, self._rad_per_s)
-        self._orders, self._visible = orders_of(per_min)
+        self._orders, self._visible = spectrum.orders_of(per_min)
         self._turns = np.ones(len(self._orders), complex)
         self._shape, noise = self._fit(values)
         self._shape *= self._visible

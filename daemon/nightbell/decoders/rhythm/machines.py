@@ -8,13 +8,7 @@ from math import isnan, nan, pi
 import numpy as np
 
 from nightbell.decoders.rhythm import spectrum
-from nightbell.decoders.rhythm.machine import (
-    ON_OVERTONE_PER_MIN,
-    RESIDUE_SHARE,
-    Caller,
-    Machine,
-    orders_of,
-)
+from nightbell.decoders.rhythm.machine import ON_OVERTONE_PER_MIN, RESIDUE_SHARE, Caller, Machine
 from nightbell.decoders.rhythm.paces import Paces
 from nightbell.signals.block import Array
 
@@ -178,7 +172,7 @@ def _is_crest(sizes: Array) -> Array:
 
 def _refined(values: Array, per_min: float, paces: Paces) -> float:
     """The nearby pace at which the fundamental and the overtones that cannot call are largest."""
-    orders, visible = orders_of(per_min)
+    orders, visible = spectrum.orders_of(per_min)
     orders = orders[(orders == 1) | visible & ~paces.calls(spectrum.aliased(per_min * orders))]
     nearby = per_min + np.linspace(-40, 40, 41) / len(values)
     turns = np.exp(1j * pi / 60 * np.outer(np.outer(nearby, orders), np.arange(len(values))))

@@ -18,6 +18,10 @@ FALL_PER_ORDER = 1.3
 """An overtone of a pulse is up to this many times the next one."""
 ALIAS_SHARE = 0.7
 """Averaging over a second keeps over 80 % of a call's amplitude, and under half of an alias's."""
+FEWEST_ORDERS, MOST_ORDERS = 4, 16
+LEVEL_PER_MIN, APART_PER_MIN = 1.0, 3.0
+"""An overtone that aliases to a pace under the first is a mere level, which is never seen to stop.
+One that aliases to within the second of a lower overtone cannot be told from that one."""
 
 
 def centred(stretch: Array) -> Array:
@@ -43,6 +47,14 @@ def noise(sizes: Array) -> Array:
     middles = NOISE_BINS // 2 * np.arange(1, len(around) + 1)
     medians = np.sort(around)[:, NOISE_BINS // 2]
     return np.asarray(np.interp(np.arange(len(sizes)), middles, medians))
+
+
+def orders_of(per_min: float) -> tuple[Array, Array]:
+    """The fundamental's order and the overtones', and whether samples a second apart show each."""
+    orders = np.arange(1, min(max(int(60 / per_min), FEWEST_ORDERS), MOST_ORDERS) + 1)
+    shown = aliased(per_min * orders)
+    is_twin = np.tril(np.abs(shown[:, None] - shown) < APART_PER_MIN, -1).any(axis=1)
+    return orders, (shown > LEVEL_PER_MIN) & ~(is_twin & (per_min * orders > 60))
 
 
 def is_overtone(sizes: Array, order: int) -> bool:

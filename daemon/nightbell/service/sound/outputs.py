@@ -5,10 +5,11 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 
-from nightbell.control.protocol import TEST_PHRASE
 from nightbell.service.sound.voice import Voice
 from nightbell.service.threads import Worker
 
+TEST_PHRASE = "rest"
+"""What `sound.play` says. It must not make the person call, or think that something changed."""
 LIST_TIMEOUT_S = 8
 # In a process of its own, as PortAudio is not safe beside the speaker's thread.
 _LIST = """
