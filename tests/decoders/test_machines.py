@@ -335,8 +335,9 @@ def test_a_marked_pump_that_wanders_is_followed_and_rings_no_more(seed, wander_s
 def test_only_a_mark_takes_out_a_pace_that_calls(seed, pace, period_s):
     bench, rest = beside_marked_pump([(300, "call")] * 3, 600, seed, pace, period_s)
     for part in np.array_split(rest, 20):
-        (signal,) = bench.play(part, block_s=30).engine.pipeline.listener.signals.values()
-        assert not [each for each in signal.machines.running if each.may_call and not each.marked]
+        signals = bench.play(part, block_s=30).engine.pipeline.listener.signals.values()
+        running = [each for signal in signals for each in signal.machines.running]
+        assert not [each for each in running if each.may_call and not each.marked]
 
 
 def test_a_marked_pump_does_not_ring_through_the_sequence_of_the_policy_before():
@@ -372,7 +373,7 @@ def test_a_restart_puts_no_mark_on_the_noise_before_the_pump_started(seed):
     bench.engine.label_call(bench.calls()[-1].call_id, False)
     again = Bench(bench.engine.config, state=bench.engine.state())
     again.engine.recall([f._replace(number=n) for n, f in enumerate(frames)], (), age_s=1)
-    (signal,) = again.engine.pipeline.listener.signals.values()
+    signal = again.engine.pipeline.listener.signals["default"]
     (size,) = [each.lines[1][0] for each in signal.machines.running if each.marked]
     assert size == pytest.approx(0.5, abs=0.1)
 

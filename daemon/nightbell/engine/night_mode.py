@@ -167,7 +167,7 @@ class NightMode:
         self._muscle_frames = self._muscle_frames - 1 if isnan(frame.muscle) else MUSCLE_FRAMES
         if self._muscle_frames > 0:
             signals["muscle"] = frame.muscle
-        if not listener.hear(signals, frame.breath):
+        if not listener.hear(signals, frame.breath, frame.hfb):
             return []
         events: list[Event] = []
         if self._counted_breaths == isnan(listener.breaths.per_min):

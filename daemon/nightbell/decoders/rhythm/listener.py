@@ -20,6 +20,7 @@ from nightbell.decoders.rhythm import veto
 from nightbell.decoders.rhythm.attempt import CHANCE_NATS, FURTHER_NATS, Attempt, NearMiss
 from nightbell.decoders.rhythm.budget import RhythmSettings
 from nightbell.decoders.rhythm.evidence import STYLES, Hypotheses
+from nightbell.decoders.rhythm.high_band import HighBand
 from nightbell.decoders.rhythm.levels import Level, View
 from nightbell.decoders.rhythm.machine import Caller
 from nightbell.decoders.rhythm.machines import SAME_PER_MIN, Machines
@@ -29,7 +30,7 @@ from nightbell.decoders.rhythm.stretches import RuledOut, Stretches
 from nightbell.signals.block import Array
 from nightbell.signals.frame import FRAME_HZ
 
-SIGNAL_SHARES = {"calibrated": 0.7, "default": 0.3, "muscle": 0.5}
+SIGNAL_SHARES = {"calibrated": 0.7, "default": 0.3, "muscle": 0.5, "high": 0.2}
 """How the signals that are present share the budget."""
 VIEWS: dict[View, list[float]] = {
     "night": [exp(-style.night_nats) for style in STYLES.values()],
@@ -87,6 +88,7 @@ class Listener:
     def __init__(self, settings: RhythmSettings) -> None:
         self.now_s = 0
         self.signals = {"default": Signal()}
+        self._high: HighBand | None = None
         self.breaths = BreathCounter()
         self.attempts = {view: Attempt() for view in VIEWS}
         self.rung: Rung | None = None
@@ -110,8 +112,11 @@ class Listener:
 
     # What is heard
 
-    def hear(self, log_powers: Mapping[str, float], breath: float = nan) -> bool:
+    def hear(self, log_powers: Mapping[str, float], breath: float = nan, hfb: float = nan) -> bool:
         """Take one frame of each signal. Returns whether that completed a second."""
+        if self._high:
+            mixed = self._high.mix(log_powers["default"], hfb, not self.under_way_s("all"))
+            log_powers = {**log_powers, "high": mixed} if self._high.is_clear else log_powers
         if log_powers.keys() != self.signals.keys():
             self._regroup(list(log_powers))
         for name, signal in self.signals.items():
@@ -281,6 +286,7 @@ class Listener:
         for signal in self.signals.values():
             signal.machines.mark(pace_per_min, lasted_s, self._paces)
         if taken := self.has_mark_at(pace_per_min):
+            self._high = self._high or HighBand(pace_per_min)
             self._stretches.note(pace_per_min, "marked", lasted_s, self.now_s)
             self.spend()
             self._weigh_again(round(lasted_s))
@@ -336,6 +342,8 @@ class Listener:
         refitted_s = max(signal.machines.refitted_s for signal in signals)
         if count_s := min(refitted_s, self.now_s - self._settled_s):
             self._weigh_again(count_s)
+        if self._high and not (self.marked_per_min or self.under_way_s("all")):
+            self._high = None
         if not self.attempts["all"].has_faded:
             self._heard_s = self.now_s
         elif self.now_s - self._heard_s > BROKEN_OFF_S:
@@ -371,12 +379,12 @@ class Listener:
         self._lowered()
 
     def _regroup(self, names: list[str]) -> None:
-        """A calibration or a muscle has come or gone. The signals inherit the evidence."""
+        """A signal has come or gone. The new ones inherit the evidence."""
         shares = np.array([SIGNAL_SHARES[name] for name in self.signals])
         self._hypotheses.regroup(np.tile(shares / shares.sum(), (len(names), 1)))
         default = self.signals["default"]
         # A calibration reads the same brain, with the same machines in it.
-        muscle = Signal(frames=[nan] * len(default.frames))
-        fresh = {"calibrated": deepcopy(default), "muscle": muscle}
+        fresh = {name: Signal(frames=[nan] * len(default.frames)) for name in names}
+        fresh["calibrated"] = deepcopy(default)
         self.signals = {name: self.signals.get(name) or fresh[name] for name in names}
         self._weigh()
