@@ -164,8 +164,13 @@ def _how_to_call(self: Any, movement: str = "") -> list[str]:
     return list(import_module("nightbell.engine.ways").words_under(self.policy, movement).values())
 
 
+def _suspended(self: Any) -> bool:
+    return bool(import_module("nightbell.engine.question_queue").suspends(self.checks))
+
+
 FORMER_METHODS: dict[str, list[tuple[str, Any]]] = {
     "nightbell.decoders.yes_no_model": [("ErpModel", _is_wild), ("ErpModel", _log_odds)],
+    "nightbell.engine.question_queue": [("Questions", property(_suspended))],
     "nightbell.engine.runner": [("Runner", _how_to_call)],
 }
 """By today's module, the methods that have become functions elsewhere."""
@@ -217,7 +222,8 @@ def _from_elsewhere(module: str, name: str) -> object:
 
 def _add_old_names(module: ModuleType) -> None:
     for class_name, method in FORMER_METHODS.get(module.__name__, ()):
-        setattr(getattr(module, class_name), method.__name__.removeprefix("_"), method)
+        name = getattr(method, "fget", method).__name__.removeprefix("_")
+        setattr(getattr(module, class_name), name, method)
     if module.__name__ in ELSEWHERE:
         vars(module)["__getattr__"] = functools.partial(_from_elsewhere, module.__name__)
     if module.__name__ in _PACKAGES:

@@ -47,11 +47,6 @@ class Questions:
         self._random = random.Random(str(seed))
 
     @property
-    def suspended(self) -> bool:
-        """Whether answers by attention are."""
-        return suspends(self.checks)
-
-    @property
     def worse_checks(self) -> deque[bool]:
         return max(self.checks, self.movement_checks, key=lambda way: (way.count(False), len(way)))
 

@@ -48,6 +48,15 @@ def append_whole(path: Path, data: bytes, sync: bool = False) -> None:
             os.fsync(file.fileno())
 
 
+def overwrite(path: Path, data: bytes, sync: bool = False) -> None:
+    """In place and by one write, so that it works on a full disk too."""
+    path.parent.mkdir(exist_ok=True)
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "wb", buffering=0) as file:
+        os.pwrite(file.fileno(), data, 0)
+        if sync:
+            os.fsync(file.fileno())
+
+
 def sync_folder(path: Path) -> None:
     folder = os.open(path, os.O_RDONLY)
     try:

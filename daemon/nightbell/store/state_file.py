@@ -1,12 +1,10 @@
 """The engine's state on disk: open calls, the override and the silence."""
 
-import os
-
 from pydantic import ValidationError
 
 from nightbell.engine.calls import SavedCall
 from nightbell.engine.state import State
-from nightbell.store.home import Home, sync_folder
+from nightbell.store.home import Home, overwrite, sync_folder
 
 SIZE_BYTES = 4096
 MOST_CALLS = 40
@@ -14,21 +12,14 @@ MOST_CALLS = 40
 
 
 def save_state(home: Home, state: State) -> None:
-    """One page, overwritten in place by one write, so that it works on a full disk too."""
     state = state.model_copy(update={"calls": state.calls[-MOST_CALLS:]})
     # An earlier release takes a key that it does not know for damage, and would ring.
     newer = "machines_per_min", "first_unanswered", "movement_checks"
     unused = {key for key in newer if not getattr(state, key)}
     text = state.model_dump_json(exclude=unused)
-    home.state.mkdir(exist_ok=True)
     path = home.state / "engine.json"
     is_new = not path.exists()
-    file = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
-    try:
-        os.pwrite(file, text.encode().ljust(SIZE_BYTES), 0)
-        os.fsync(file)
-    finally:
-        os.close(file)
+    overwrite(path, text.encode().ljust(SIZE_BYTES), sync=True)
     if is_new:
         sync_folder(home.state)
 

@@ -4,7 +4,6 @@ The file is overwritten in place, so it works on a full disk. Each record has a 
 only ever moves towards the front, so a write that is cut short loses none.
 """
 
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from nightbell.engine.calls import SavedCall
 from nightbell.engine.state import State
 from nightbell.events import CallCompleted, CallPlaced, CallRequested, Record
 from nightbell.store import eventlog
-from nightbell.store.home import Home
+from nightbell.store.home import Home, overwrite
 
 FILE = "unlogged-calls.jsonl"
 SLOT_BYTES, SLOTS = 512, 128
@@ -56,12 +55,7 @@ def _fitting(records: Sequence[Record]) -> Sequence[Record]:
 def save_page(home: Home, records: Sequence[Record]) -> None:
     """Without fsync: what the kernel has taken outlives any kill."""
     data = b"".join(map(_slot, _fitting(records))).ljust(SLOTS * SLOT_BYTES)
-    home.state.mkdir(exist_ok=True)
-    file = os.open(home.state / FILE, os.O_WRONLY | os.O_CREAT, 0o666)
-    try:
-        os.pwrite(file, data, 0)
-    finally:
-        os.close(file)
+    overwrite(home.state / FILE, data)
 
 
 def _load_page(home: Home) -> list[Record]:
