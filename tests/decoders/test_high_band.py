@@ -13,17 +13,17 @@ def pump(t_s):
     return 0.5 * np.sin(np.pi * PACE / 60 * t_s)
 
 
-def marked(person, ratio, late_s=0):
+def marked(person, ratio, late_s=0, policy="night-rhythm"):
     """The pump shows in the high band at `ratio` times its size in the low one."""
     t_s = np.arange(len(person)) / 5
     samples = np.float32(person * np.exp(np.c_[pump(t_s), ratio * pump(t_s - late_s)]))
-    bench = Bench(config("night-rhythm")).play(samples[: MARKED_S * 5], block_s=30)
-    bench.engine.label_call(bench.calls()[0].call_id, False)
+    bench = Bench(config(policy)).play(samples[: MARKED_S * 5], block_s=30)
+    bench.engine.label_call(bench.calls()[-1].call_id, False)
     return bench, samples[MARKED_S * 5 :]
 
 
 @pytest.mark.parametrize("ratio", [0, 1])
-@pytest.mark.parametrize("at_s", [260, 262.5, 265, 267.5])
+@pytest.mark.parametrize("at_s", [320, 322.5, 325, 327.5])
 def test_a_call_at_the_pumps_very_pace_rings_within_a_minute_in_any_phase(at_s, ratio):
     bench, rest = marked(simulated([(at_s, "call")], at_s + 60, breaths_per_min=PACE), ratio)
     _, persons = bench.play(rest, block_s=30).calls()
@@ -41,7 +41,43 @@ def test_a_pump_in_both_bands_rings_no_more(ratio, late_s, is_heard):
 
 
 def test_the_high_band_is_let_go_when_the_pump_stops():
-    bench, rest = marked(simulated([], 300), 0)
+    bench, rest = marked(simulated([], 360), 0)
     assert "high" in bench.play(rest, block_s=30).engine.pipeline.listener.signals
     bench.play(simulated([], 180, seed=2), block_s=30)
     assert list(bench.engine.pipeline.listener.signals) == ["default"]
+
+
+@pytest.mark.parametrize("every_s", [30, 40])
+def test_coughs_in_step_with_the_pump_do_not_bring_it_into_the_mixture(every_s):
+    t_s = np.arange(900 * 5) / 5
+    coughs = np.where((t_s > MARKED_S) & (t_s < 500) & ((t_s - 1.5) % every_s < 1.4), 25, 1)
+    bench, rest = marked(simulated([], 900) * coughs[:, None], 0)
+    assert len(bench.play(rest, block_s=30).calls()) == 1
+
+
+def with_high(samples, nats):
+    samples[:, 1] *= np.exp(nats(np.arange(len(samples)) / 5))
+    return samples
+
+
+@pytest.mark.parametrize("pace", [16, 20])
+def test_a_rhythm_of_another_pace_in_the_high_band_alone_does_not_ring(pace):
+    breathing = with_high(simulated([], 700), lambda t_s: 0.2 * np.sin(np.pi * pace / 60 * t_s))
+    bench, rest = marked(breathing, 0)
+    assert len(bench.play(rest, block_s=30).calls()) == 1
+
+
+def test_a_false_call_out_of_the_high_band_is_the_last_once_it_is_marked():
+    bench, rest = marked(with_high(simulated([], 1500), lambda t_s: pump(t_s) * (t_s > 400)), 0)
+    _, second = bench.play(rest[: 350 * 5], block_s=30).calls()
+    bench.engine.label_call(second.call_id, False)
+    assert len(bench.play(rest[350 * 5 :], block_s=30).calls()) == 2
+    assert "high" not in bench.engine.pipeline.listener.signals
+
+
+def test_a_high_band_that_dies_in_a_call_leaves_no_evidence_standing():
+    """The self test's call has no high band either."""
+    bench, rest = marked(simulated([(320, "call")], 480, breaths_per_min=PACE), 0)
+    rest[(400 - MARKED_S) * 5 :, 1] = np.nan
+    assert len(bench.play(rest, block_s=30).calls()) == 2
+    assert not bench.engine.pipeline.listener.rung

@@ -8,10 +8,11 @@ from math import log, nan, pi
 
 import numpy as np
 
+from nightbell.decoders.rhythm.score import BURST_NATS
 from nightbell.decoders.smoothing import Smoother
 from nightbell.signals.frame import FRAME_HZ, frames_in
 
-LEVEL_FRAMES, LINE_FRAMES, FEWEST_FRAMES, MOST_FRAMES = map(frames_in, (24, 12, 60, 600))
+LEVEL_FRAMES, LINE_FRAMES, FEWEST_FRAMES, MOST_FRAMES = map(frames_in, (24, 24, 120, 300))
 LEAST_RATIO = -0.5
 """A machine that moves the bands much as the person does cannot be told from them this way."""
 MOST_LEFT_SHARE = 0.05
@@ -20,6 +21,7 @@ MOST_LEFT_SHARE = 0.05
 
 class HighBand:
     def __init__(self, per_min: float) -> None:
+        self.per_min = per_min
         self._turn = np.exp(1j * per_min * pi / 60 / FRAME_HZ - 1 / LINE_FRAMES)
         self._power, self._frames, self._ratio = Smoother(1), 0, 0j
         self._levels, self._lines = np.full(2, nan), np.zeros(2, complex)
@@ -42,9 +44,9 @@ class HighBand:
         self._levels = np.where(np.isnan(self._levels), bands, self._levels)
         bands -= self._levels
         self._levels += bands / LEVEL_FRAMES
-        self._lines += bands / LINE_FRAMES
         mixed = float(bands[1] - self._ratio.real * bands[0])
-        if is_quiet:
+        if is_quiet and bands[1] < BURST_NATS:  # A cough or an arousal has a ratio of its own.
+            self._lines += bands / LINE_FRAMES
             self._frames = min(self._frames + 1, MOST_FRAMES)
             self._products += (self._lines * self._lines[0].conj() - self._products) / self._frames
             self._variance += (mixed**2 - self._variance) / self._frames

@@ -116,7 +116,8 @@ class Listener:
         """Take one frame of each signal. Returns whether that completed a second."""
         if self._high:
             mixed = self._high.mix(log_powers["default"], hfb, not self.under_way_s("all"))
-            log_powers = {**log_powers, "high": mixed} if self._high.is_clear else log_powers
+            if self._high.is_clear and (hfb > 0 or isnan(log_powers["default"])):
+                log_powers = {**log_powers, "high": mixed}
         if log_powers.keys() != self.signals.keys():
             self._regroup(list(log_powers))
         for name, signal in self.signals.items():
@@ -282,11 +283,12 @@ class Listener:
 
     def mark_machine(self, pace_per_min: float, lasted_s: float = 0) -> bool:
         """The rhythm under way is not the person's. If it is steady, it is taken out from now."""
-        lasted_s = min(lasted_s or self.under_way_s(), MARKED_S)
+        lasted_s, is_first = min(lasted_s or self.under_way_s(), MARKED_S), not self.marked_per_min
+        self._high = None  # It may be what rang, and it cancels one machine at most.
         for signal in self.signals.values():
             signal.machines.mark(pace_per_min, lasted_s, self._paces)
         if taken := self.has_mark_at(pace_per_min):
-            self._high = self._high or HighBand(pace_per_min)
+            self._high = HighBand(pace_per_min) if is_first else None
             self._stretches.note(pace_per_min, "marked", lasted_s, self.now_s)
             self.spend()
             self._weigh_again(round(lasted_s))
@@ -344,6 +346,12 @@ class Listener:
             self._weigh_again(count_s)
         if self._high and not (self.marked_per_min or self.under_way_s("all")):
             self._high = None
+        elif self._high and "high" in self.signals:
+            # It is there for a steady call of the machine's pace, and any other would be a risk.
+            is_near = np.abs(self._paces.per_min() - self._high.per_min) <= SAME_PER_MIN
+            is_low = np.array([name != "high" for name in self.signals])[:, None, None]
+            counts = is_low | np.outer(VIEWS["steady"], is_near)
+            self._hypotheses.hold_under(np.where(counts, inf, 0))
         if not self.attempts["all"].has_faded:
             self._heard_s = self.now_s
         elif self.now_s - self._heard_s > BROKEN_OFF_S:
