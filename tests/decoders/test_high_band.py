@@ -13,11 +13,11 @@ def pump(t_s):
     return 0.5 * np.sin(np.pi * PACE / 60 * t_s)
 
 
-def marked(person, ratio, late_s=0, policy="night-rhythm"):
+def marked(person, ratio, late_s=0):
     """The pump shows in the high band at `ratio` times its size in the low one."""
     t_s = np.arange(len(person)) / 5
     samples = np.float32(person * np.exp(np.c_[pump(t_s), ratio * pump(t_s - late_s)]))
-    bench = Bench(config(policy)).play(samples[: MARKED_S * 5], block_s=30)
+    bench = Bench(config("night-rhythm")).play(samples[: MARKED_S * 5], block_s=30)
     bench.engine.label_call(bench.calls()[-1].call_id, False)
     return bench, samples[MARKED_S * 5 :]
 
@@ -81,3 +81,20 @@ def test_a_high_band_that_dies_in_a_call_leaves_no_evidence_standing():
     rest[(400 - MARKED_S) * 5 :, 1] = np.nan
     assert len(bench.play(rest, block_s=30).calls()) == 2
     assert not bench.engine.pipeline.listener.rung
+
+
+@pytest.mark.parametrize(("bad_s", "every_s"), [(0.2, 1), (11, 11.2)])
+def test_a_flickering_high_band_takes_nothing_from_a_call_in_the_low_one(bad_s, every_s):
+    samples = simulated([(320, "call")], 395, clarity=0.4)
+    frames = np.arange(len(samples))
+    samples[(frames > 1500) & (frames % round(every_s * 5) < bad_s * 5), 1] = np.nan
+    bench, rest = marked(samples, 0)
+    assert len(bench.play(rest, block_s=30).calls()) == 2
+
+
+def test_hearing_the_last_minutes_again_lets_in_no_other_pace_of_the_high_band():
+    t_s = np.arange(700 * 5) / 5
+    slow = np.exp(np.outer(np.sin(2 * np.pi * t_s / 24) * (t_s > 500), [0.6, 0.3]))
+    person = simulated([], 700, seed=15) * slow
+    bench, rest = marked(with_high(person, lambda t_s: 0.25 * np.sin(t_s * np.pi * 16 / 60)), 0)
+    assert len(bench.play(rest, block_s=30).calls()) == 1

@@ -55,7 +55,7 @@ MARKED_S = 150
 """A mark looks this far back at most, as a machine that wanders fits a longer stretch poorly."""
 
 _STYLE_WEIGHTS = np.exp([[-style.handicap_nats] for style in STYLES.values()])
-_MOST_RATIO = exp(MOST_NATS)
+_MOST_RATIO, _IS_STEADY = exp(MOST_NATS), np.c_[VIEWS["steady"]]
 
 
 @dataclass
@@ -116,8 +116,7 @@ class Listener:
         """Take one frame of each signal. Returns whether that completed a second."""
         if self._high:
             mixed = self._high.mix(log_powers["default"], hfb, not self.under_way_s("all"))
-            if self._high.is_clear and (hfb > 0 or isnan(log_powers["default"])):
-                log_powers = {**log_powers, "high": mixed}
+            log_powers = {**log_powers, "high": mixed} if self._high.is_clear else log_powers
         if log_powers.keys() != self.signals.keys():
             self._regroup(list(log_powers))
         for name, signal in self.signals.items():
@@ -285,6 +284,7 @@ class Listener:
         """The rhythm under way is not the person's. If it is steady, it is taken out from now."""
         lasted_s, is_first = min(lasted_s or self.under_way_s(), MARKED_S), not self.marked_per_min
         self._high = None  # It may be what rang, and it cancels one machine at most.
+        self._regroup([name for name in self.signals if name != "high"])
         for signal in self.signals.values():
             signal.machines.mark(pace_per_min, lasted_s, self._paces)
         if taken := self.has_mark_at(pace_per_min):
@@ -312,6 +312,11 @@ class Listener:
 
     def _add(self, scores: list[float], by: list[Scorer], angles_rad: Array, at_s: int) -> None:
         self._hypotheses.add(scores, [scorer.discount for scorer in by], angles_rad)
+        if self._high and "high" in self.signals:
+            # It is there for a steady call of the machine's pace, and any other would be a risk.
+            is_near = np.abs(self._paces.per_min() - self._high.per_min) <= SAME_PER_MIN
+            is_low = np.array([name != "high" for name in self.signals])[:, None, None]
+            self._hypotheses.hold_under(np.where(is_low | _IS_STEADY & is_near, inf, 0))
         inside, outside = self._nats()
         self._ended, self._outside_nats = {}, dict(zip(VIEWS, outside, strict=True))
         if not isfinite(sum(inside) + sum(outside)):
@@ -346,12 +351,6 @@ class Listener:
             self._weigh_again(count_s)
         if self._high and not (self.marked_per_min or self.under_way_s("all")):
             self._high = None
-        elif self._high and "high" in self.signals:
-            # It is there for a steady call of the machine's pace, and any other would be a risk.
-            is_near = np.abs(self._paces.per_min() - self._high.per_min) <= SAME_PER_MIN
-            is_low = np.array([name != "high" for name in self.signals])[:, None, None]
-            counts = is_low | np.outer(VIEWS["steady"], is_near)
-            self._hypotheses.hold_under(np.where(counts, inf, 0))
         if not self.attempts["all"].has_faded:
             self._heard_s = self.now_s
         elif self.now_s - self._heard_s > BROKEN_OFF_S:
@@ -389,7 +388,10 @@ class Listener:
     def _regroup(self, names: list[str]) -> None:
         """A signal has come or gone. The new ones inherit the evidence."""
         shares = np.array([SIGNAL_SHARES[name] for name in self.signals])
-        self._hypotheses.regroup(np.tile(shares / shares.sum(), (len(names), 1)))
+        mixes = np.tile(shares / shares.sum(), (len(names), 1))
+        if self.signals.keys() ^ names <= {"high"}:  # It is the last, and neither gives nor takes.
+            mixes = np.eye(len(names), len(shares))
+        self._hypotheses.regroup(mixes)
         default = self.signals["default"]
         # A calibration reads the same brain, with the same machines in it.
         fresh = {name: Signal(frames=[nan] * len(default.frames)) for name in names}
