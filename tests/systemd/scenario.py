@@ -1,4 +1,7 @@
-"""Runs inside the test container, as root. See run.sh."""
+"""Runs inside the test container, as root. See run.sh.
+
+It starts under each earlier release too, so it may use only the names that all of them have.
+"""
 
 import grp
 import json
@@ -14,7 +17,7 @@ from pathlib import Path
 from urllib.request import urlopen
 
 from nightbell.devices.emulator import EmulatedBoard
-from nightbell.store import logquery
+from nightbell.store import eventlog
 from nightbell.store.home import SERVICE_HOME, Home
 
 HOME = Home(SERVICE_HOME)
@@ -47,7 +50,7 @@ def wait_for(condition, what):
 
 
 def logged(event, **having):
-    return [r for r in logquery.read(HOME) if (having | {"event": event}).items() <= r.items()]
+    return [r for r in eventlog.read(HOME) if (having | {"event": event}).items() <= r.items()]
 
 
 def read(terminal):
@@ -102,14 +105,14 @@ def upgrade_checks(board):
     HOME.settings.write_text(SETTINGS)
     sh('/opt/nightbell/bin/nightbell install --source "sim --script 40:call --speed 20"')
     wait_for(lambda: rang(1), "a call on the old release")
-    old, files, log = status(), stored(), list(logquery.read(HOME))
+    old, files, log = status(), stored(), list(eventlog.read(HOME))
 
     sh("/opt/nightbell/bin/pip install --no-index --find-links /opt/wheels /opt/wheels/nightbell-*")
     sh("nightbell backup /root/before-upgrade.zip")
     assert status()["pid"] == old["pid"] and status()["can_call"]
     sh("nightbell install")
     assert sh("nightbell --version").split()[-1] == status()["version"] != old["version"]
-    assert stored() == files and list(logquery.read(HOME))[: len(log)] == log
+    assert stored() == files and list(eventlog.read(HOME))[: len(log)] == log
     wait_for(lambda: rang(2), "a call on the new release")
     assert [each["cause"] for each in logged("call.placed")] == ["sequence", "sequence"]
     yield f"a running {old['version']} is upgraded in silence, keeps its home, and hears a call"
