@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from nightbell.decoders.rhythm.high_band import HighBand
+from nightbell.decoders.smoothing import Smoother
 from rig import Bench, config, simulated
 
 pytestmark = pytest.mark.slow
@@ -98,3 +100,26 @@ def test_hearing_the_last_minutes_again_lets_in_no_other_pace_of_the_high_band()
     person = simulated([], 700, seed=15) * slow
     bench, rest = marked(with_high(person, lambda t_s: 0.25 * np.sin(t_s * np.pi * 16 / 60)), 0)
     assert len(bench.play(rest, block_s=30).calls()) == 1
+
+
+@pytest.mark.parametrize("cycle_s", [24, 36])
+def test_a_slow_machine_does_not_let_in_a_pump_that_reaches_the_high_band_late(cycle_s):
+    t_s = np.arange(900 * 5) / 5
+    slow = np.exp(np.outer(np.sin(2 * np.pi * t_s / cycle_s) * (t_s > 350), [0.4, 0.8]))
+    bench, rest = marked(simulated([], 900) * slow, 0.5, late_s=1.5)
+    assert len(bench.play(rest, block_s=30).calls()) == 1
+
+
+def test_the_noise_of_sleep_does_not_let_in_a_pump_that_reaches_the_high_band_late():
+    bench, rest = marked(simulated([(300, "sleep")], 900), 1, late_s=0.4)
+    for minute in np.array_split(rest, 12):
+        assert "high" not in bench.play(minute, block_s=30).engine.pipeline.listener.signals
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_pump_whose_crests_look_like_coughs_in_sleep_still_cancels(seed):
+    wave = pump(np.arange(3000 * 5) / 5)
+    samples = simulated([(0, "sleep")], 3000, seed=seed) * np.exp(wave)[:, None]
+    band, low = HighBand(PACE), Smoother(1)
+    mixed = np.array([band.mix(np.log(low.step(lfb)), hfb, True) for lfb, hfb in samples])
+    assert abs(mixed @ wave / (wave @ wave)) < 0.15

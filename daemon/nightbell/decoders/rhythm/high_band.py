@@ -15,8 +15,8 @@ from nightbell.signals.frame import FRAME_HZ, frames_in
 DEAD_FRAMES, RECENT_FRAMES, FEWEST_FRAMES, MOST_FRAMES = map(frames_in, (10, 24, 120, 300))
 LEAST_RATIO = -0.5
 """A machine that moves the bands much as the person does cannot be told from them this way."""
-MOST_LEFT_SHARE = 0.05
-"""A machine that reaches one band later than the other stays in every mixture."""
+MOST_LEFT_SHARE, CALM_VARIANCE = 0.05, 0.025
+"""A machine that reaches one band late stays in every mixture. Only calm noise may hide that."""
 
 
 class HighBand:
@@ -29,12 +29,12 @@ class HighBand:
     @property
     def is_clear(self) -> bool:
         """Whether the mixture has been shown to hold too little of the machine to ring."""
-        left = 2 * self._products[0].real * self._ratio.imag**2
-        cancels = self._ratio.real > LEAST_RATIO and left < MOST_LEFT_SHARE * self._variance
+        left = 2 * self._products[0].real * self._ratio.imag**2 / MOST_LEFT_SHARE
+        cancels = self._ratio.real > LEAST_RATIO and left < min(self._variance, CALM_VARIANCE)
         return bool(cancels and self._frames >= FEWEST_FRAMES and self._dead_frames < DEAD_FRAMES)
 
     def mix(self, low_nats: float, high_power: float, is_quiet: bool) -> float:
-        """Take one frame. The ratio is learned at the machine's pace, while nobody is calling."""
+        """Take one frame. The ratio is not learned in a call or a cough, as each has its own."""
         high_power = self._power.step(high_power)
         bands = np.array([low_nats, log(high_power) if high_power > 0 else nan])
         self._lines *= self._turn
@@ -45,7 +45,7 @@ class HighBand:
         bands -= self._levels
         self._levels += bands / RECENT_FRAMES
         mixed = float(bands[1] - self._ratio.real * bands[0])
-        if is_quiet and bands[1] < BURST_NATS:  # A cough or an arousal has a ratio of its own.
+        if is_quiet and bands[1] - 2 * self._lines[1].real < BURST_NATS:  # Its crest is no cough.
             self._lines += bands / RECENT_FRAMES
             self._frames = min(self._frames + 1, MOST_FRAMES)
             self._products += (self._lines * self._lines[0].conj() - self._products) / self._frames
