@@ -24,6 +24,7 @@ from nightbell.sources.sim.implant import Implant, simulate
 from nightbell.sources.sim.person import Person
 from nightbell.store import logquery
 from nightbell.store.home import Home, write_atomically
+from nightbell.store.home_setup import create_home
 
 NIGHTBELL = [sys.executable, "-m", "nightbell"]
 
@@ -143,7 +144,7 @@ class Site:
     def __init__(self, root, driver="lcus", home=None):
         self.root = root
         self.home = Home(home or root / "home")
-        self.home.create()
+        create_home(self.home)
         self.client = Client(self.home, timeout_s=10)
         self.endpoint = f"tcp://127.0.0.1:{free_port()}"
         self.daemon = None

@@ -143,3 +143,16 @@ def test_a_yes_no_model_still_scores_epochs_by_its_own_methods():
     )
     assert model.log_odds(epochs=[Epoch("no", "deviant", np.array([[2.0]]))]) == -2
     assert model.is_wild(Epoch("no", "deviant", np.array([[0.0, 6.0]])))
+
+
+def test_a_home_still_makes_and_checks_itself(tmp_path):
+    from nightbell.common.errors import InputError
+    from nightbell.store.home import SIMULATED_FILE, Home
+
+    home = Home(tmp_path)
+    with pytest.raises(InputError, match="not a Nightbell home"):
+        home.require()
+    assert home.settings in home.create()
+    assert home.require() is home and not home.is_simulated
+    (tmp_path / SIMULATED_FILE).touch()
+    assert home.is_simulated

@@ -140,6 +140,7 @@ ELSEWHERE = {
         ("Sounds", "Template"), "nightbell.decoders.yes_no_model"
     ),
     "nightbell.decoders.smoothing": {"smoothed": "nightbell.decoders.smoothed_series"},
+    "nightbell.store.home": {"SIMULATED_FILE": "nightbell.store.home_setup"},
     "nightbell.store.eventlog": dict.fromkeys(("Cursor", "read"), "nightbell.store.logquery"),
     "nightbell.store.config": dict.fromkeys(
         ("load_config", "site_zone", "usable_settings"), "nightbell.store.home_config"
@@ -164,6 +165,18 @@ def _how_to_call(self: Any, movement: str = "") -> list[str]:
     return list(import_module("nightbell.engine.ways").words_under(self.policy, movement).values())
 
 
+def _create(self: Any) -> Any:
+    return import_module("nightbell.store.home_setup").create_home(self)
+
+
+def _require(self: Any) -> Any:
+    return import_module("nightbell.store.home_setup").require_home(self)
+
+
+def _is_simulated(self: Any) -> bool:
+    return bool(import_module("nightbell.store.home_setup").is_simulated(self))
+
+
 def _suspended(self: Any) -> bool:
     return bool(import_module("nightbell.engine.question_queue").suspends(self.checks))
 
@@ -172,6 +185,11 @@ FORMER_METHODS: dict[str, list[tuple[str, Any]]] = {
     "nightbell.decoders.yes_no_model": [("ErpModel", _is_wild), ("ErpModel", _log_odds)],
     "nightbell.engine.question_queue": [("Questions", property(_suspended))],
     "nightbell.engine.runner": [("Runner", _how_to_call)],
+    "nightbell.store.home": [
+        ("Home", _create),
+        ("Home", _require),
+        ("Home", property(_is_simulated)),
+    ],
 }
 """By today's module, the methods that have become functions elsewhere."""
 

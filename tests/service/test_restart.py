@@ -27,6 +27,7 @@ from nightbell.store import eventlog
 from nightbell.store.brainvision_file import Context
 from nightbell.store.calibrations import Calibrations
 from nightbell.store.home import Home
+from nightbell.store.home_setup import create_home
 from nightbell.store.recent_frames import recent_frames
 from nightbell.store.tracks import Stamp, TrackWriter, stems
 from nightbell.store.unlogged_calls import recover, save_page
@@ -227,7 +228,7 @@ def test_an_unreadable_calibration_rings_once_it_is_not_in_use(site, inside):
     ],
 )
 def test_which_unreadable_calibrations_take_a_call_away(tmp_path, kind, policy, rings):
-    (home := Home(tmp_path)).create()
+    create_home(home := Home(tmp_path))
     shutil.copytree(CALIBRATIONS, home.calibrations)
     (home.calibrations / kind / "in-use.json").write_text("")
     loaded = (watcher := Watcher(home)).at_boot

@@ -9,19 +9,20 @@ from nightbell.store import edits
 from nightbell.store.config import read_texts, usable_texts
 from nightbell.store.home import Home
 from nightbell.store.home_config import guessed_letters, load_config, usable_settings
+from nightbell.store.home_setup import create_home
 from rig import shipped
 
 
 @pytest.fixture
 def home(tmp_path):
-    Home(tmp_path).create()
+    create_home(Home(tmp_path))
     return Home(tmp_path)
 
 
 def test_init_never_overwrites(home):
     home.settings.write_text("# mine\n")
     (home.policies / "day.toml").unlink()
-    assert home.create() == [home.policies / "day.toml"]
+    assert create_home(home) == [home.policies / "day.toml"]
     assert home.settings.read_text() == "# mine\n"
 
 

@@ -21,6 +21,7 @@ from nightbell.store import edits
 from nightbell.store.config import read_texts
 from nightbell.store.home import Home
 from nightbell.store.home_config import load_config
+from nightbell.store.home_setup import create_home
 from nightbell_tui.form import Row
 
 MODELS = [(Settings(), SITE), (Policy(click={"enabled": True}), POLICY)]
@@ -28,7 +29,7 @@ MODELS = [(Settings(), SITE), (Policy(click={"enabled": True}), POLICY)]
 
 @pytest.fixture
 def home(tmp_path):
-    (made := Home(tmp_path)).create()
+    create_home(made := Home(tmp_path))
     return made
 
 

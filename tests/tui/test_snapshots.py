@@ -8,6 +8,7 @@ import pytest
 
 from accounts import SILENT, account
 from nightbell.store.home import Home
+from nightbell.store.home_setup import create_home
 from nightbell_tui.app import NightbellApp
 from nightbell_tui.carer import CarerApp
 from nightbell_tui.large import Large, large
@@ -41,7 +42,7 @@ def as_text(app):
 @pytest.mark.parametrize("interface", [NightbellApp, CarerApp])
 async def test_each_screen_is_as_it_was(interface, size, tmp_path, monkeypatch, request):
     monkeypatch.setattr(Link, "start", lambda _: None)
-    (home := Home(tmp_path)).create()
+    create_home(home := Home(tmp_path))
     shown = ""
     async with (app := interface(home)).run_test(size=size) as pilot:
         await pilot.pause()

@@ -58,7 +58,9 @@ def home_at(path: Path | None) -> "Home":
 
 
 def existing_home(path: Path | None) -> "Home":
-    return home_at(path).require()
+    from nightbell.store.home_setup import require_home
+
+    return require_home(home_at(path))
 
 
 def home_or_defaults(path: Path | None) -> "Home":
@@ -67,7 +69,7 @@ def home_or_defaults(path: Path | None) -> "Home":
     if path is None and not home.root.exists():
         note("There is no home yet, so the shipped settings are used.")
         return home
-    return home.require()
+    return existing_home(path)
 
 
 def note(text: str) -> None:

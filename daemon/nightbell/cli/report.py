@@ -70,10 +70,12 @@ def _data(
 
 
 def _source(home: "Home", files: list[Path] | None = None) -> str:
+    from nightbell.store.home_setup import is_simulated
+
     if files:
         return f"From {', '.join(path.name for path in files)}."
     return (
-        "SIMULATED: it says nothing of real brains." if home.is_simulated else f"From {home.root}."
+        "SIMULATED: it says nothing of real brains." if is_simulated(home) else f"From {home.root}."
     )
 
 

@@ -17,6 +17,7 @@ from nightbell.control.client import Client
 from nightbell.devices.emulator import EmulatedBoard
 from nightbell.service.clock import OFFSET_VARIABLE
 from nightbell.store.home import Home
+from nightbell.store.home_setup import create_home
 
 
 class Sandbox:
@@ -29,7 +30,7 @@ class Sandbox:
             EmulatedBoard("lcus", root / "relay", on_relay_bytes)
         )
         self._offset_file = root / "clock"
-        self.home.create()
+        create_home(self.home)
         new_home = self.home.settings.read_text()
         self.home.settings.write_text(
             f'timezone = "UTC"\n\n[amplifier]\nendpoint = "ipc://{root}/amplifier"\n\n'

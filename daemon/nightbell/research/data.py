@@ -17,6 +17,7 @@ from nightbell.signals.block import Array
 from nightbell.signals.frame import COLUMNS, FRAME_HZ
 from nightbell.store.home import Home
 from nightbell.store.home_config import site_zone
+from nightbell.store.home_setup import require_home
 from nightbell.store.logquery import Query, known_events, select, unix_s
 from nightbell.store.period import parse_period
 from nightbell.store.tracks import Track
@@ -35,7 +36,7 @@ class Data:
         anonymise: bool = False,
     ) -> None:
         """Times are written as for `nightbell logs`: "7d", "2026-03-18", "2026-03-18 22:00"."""
-        self.home = Home(Path(home).expanduser()).require()
+        self.home = require_home(Home(Path(home).expanduser()))
         self.zone = site_zone(self.home)
         texts = [str(each) if each else None for each in (since, until, night)]
         self.period = parse_period(texts[0], texts[1], texts[2], self.zone)

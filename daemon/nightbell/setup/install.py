@@ -12,6 +12,7 @@ from nightbell.common.errors import InputError, NightbellError, NoDaemonError
 from nightbell.control.client import Client
 from nightbell.store.home import SERVICE_HOME, Home, shipped, write_atomically
 from nightbell.store.home_config import usable_settings
+from nightbell.store.home_setup import create_home
 from nightbell.upkeep.backup import require_outside
 from nightbell.upkeep.metrics import address_and_port
 
@@ -86,7 +87,7 @@ def _check_machine() -> None:
 
 def _prepare_home(home: Home) -> None:
     os.umask(0o007)
-    home.create()
+    create_home(home)
     restored = (path for path in home.root.rglob("*") if not path.lstat().st_uid)
     for path in (home.root, home.policies, home.settings, *home.policies.iterdir(), *restored):
         if not path.is_symlink():

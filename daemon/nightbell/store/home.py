@@ -1,15 +1,11 @@
-"""The home folder: where everything is, and how a new one is made."""
+"""The home folder: where everything is, and how its files are written."""
 
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from nightbell.common.errors import InputError
-from nightbell.engine.settings import system_timezone
-
 SERVICE_HOME = Path("/var/lib/nightbell")
 SETTINGS_FILE = "nightbell.toml"
-SIMULATED_FILE = "SIMULATED"
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
@@ -100,26 +96,3 @@ class Home:
     @property
     def sockets(self) -> Path:
         return self.root / "run"
-
-    @property
-    def is_simulated(self) -> bool:
-        return (self.root / SIMULATED_FILE).exists()
-
-    def require(self) -> "Home":
-        if not (self.settings.exists() or self.state.exists()):
-            raise InputError(
-                f"{self.root} is not a Nightbell home: it has no {SETTINGS_FILE}. "
-                "Make one with `nightbell init`, or name another with --home or NIGHTBELL_HOME."
-            )
-        return self
-
-    def create(self) -> list[Path]:
-        """Write whichever shipped files are missing, and return them. Never overwrites."""
-        settings = (_PACKAGE / "store" / SETTINGS_FILE).read_text("utf-8")
-        texts = {self.settings: settings.replace('"UTC"', f'"{system_timezone()}"')}
-        for policy in sorted(shipped("policies").glob("*.toml")):
-            texts[self.policies / policy.name] = policy.read_text("utf-8")
-        missing = [path for path in texts if not path.exists()]
-        for path in missing:
-            write_atomically(path, texts[path].encode())
-        return missing

@@ -20,6 +20,7 @@ from nightbell.signals.default_bands import SignalSettings
 from nightbell.signals.recording import LARGEST_BLOCK_VALUES
 from nightbell.store.brainvision_file import UNITS, brainvision_header, brainvision_markers
 from nightbell.store.home_config import usable_settings
+from nightbell.store.home_setup import is_simulated
 
 README = """Recordings of a Nightbell bedside brain-computer interface. Times are UTC.
 
@@ -62,7 +63,7 @@ class Bids:
         self._electrodes, self._contacts = _electrodes_of(data), dict[Path, set[str]]()
         self._type = "eeg" if self._electrodes == "scalp" else "ieeg"
         description = {
-            "Name": "Nightbell recordings" + (" (simulated)" if data.home.is_simulated else ""),
+            "Name": "Nightbell recordings" + (" (simulated)" if is_simulated(data.home) else ""),
             "BIDSVersion": "1.10.0",
             "DatasetType": "raw",
             "GeneratedBy": [{"Name": "Nightbell", "Version": __version__}],

@@ -32,8 +32,9 @@ from nightbell.store import eventlog
 from nightbell.store.brainvision_file import CALL_PREFIX, Context
 from nightbell.store.calibrations import Calibrations
 from nightbell.store.edits import patched
-from nightbell.store.home import SIMULATED_FILE, Home
+from nightbell.store.home import Home
 from nightbell.store.home_config import load_config
+from nightbell.store.home_setup import SIMULATED_FILE, create_home
 from nightbell.store.period import local_hours
 from nightbell.store.tracks import Stamp, Track, TrackWriter
 
@@ -197,7 +198,7 @@ def write_history(
         raise InputError(
             f"It needs {needed / 1e9:.1f} GB. Give fewer --days, or --signal-every more."
         )
-    home.create()
+    create_home(home)
     as_logged = {"schedule": {"08:00": "day", "22:00": "night"}}
     home.settings.write_text(patched(home.settings.read_text("utf-8"), as_logged), "utf-8")
     (home.root / SIMULATED_FILE).write_text("Everything in this home is simulated.\n")
