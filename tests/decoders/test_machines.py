@@ -394,3 +394,46 @@ def test_short_bouts_ring_at_night_no_later_than_by_the_slow_call(seed, on_s, of
     samples = beside(simulated([], 300, seed), bouts)
     (slow,), (usual,) = played(samples, "night").calls(), played(samples).calls()
     assert usual.t_s <= slow.t_s + 1
+
+
+@pytest.mark.parametrize("later_s", [0, 2, 4, 6])
+def test_a_faint_call_on_an_overtone_of_large_pulses_is_not_made_a_part_of_them(later_s):
+    person = calling(500 + later_s, 680, clarity=0.5)
+    first, *_ = played(beside(person, lambda t_s: 1.1 * (t_s % 16 < 3))).calls()
+    assert first.t_s > 500
+
+
+def test_a_slow_line_of_noise_does_not_take_the_place_of_a_larger_machine():
+    """The machine's overtones would then lie beyond those that are followed, and ring."""
+    machines, paces, t_s = Machines(), Paces(RhythmSettings(), BreathCounter()), np.arange(1200)
+    values = pulses(16, 1.5)(t_s) + swing(80, 0.25)(t_s) * (t_s > 400)
+    for value in values + np.random.default_rng(1).normal(0, 0.1, len(t_s)):
+        machines.clean(value, value, paces, "none")
+    assert 7.5 in [round(each.per_min, 1) for each in machines.running]
+
+
+@pytest.mark.parametrize("seed", [4, 5])
+def test_marking_a_pump_that_has_stopped_never_marks_the_person_who_calls_since(seed):
+    person, t_s = Person(seed, 1000, 15), np.arange(1000 * 5) / 5
+    bench, resting = Bench(config("night-rhythm")), person.log_power(t_s)
+    pumped = beside(np.exp(resting), from_s(100, swing(8, 0.5)))
+    while not bench.calls():
+        bench.play(pumped[bench.sample :][: 5 if bench.sample else 500])
+    again = Person(seed, 1000, 15)
+    again.call(bench.sample / 5 + 90, 400)
+    samples = np.float32(np.exp(again.log_power(t_s)))
+    bench.play(samples[bench.sample :][: 250 * 5], block_s=25)
+    bench.engine.label_call(bench.calls()[0].call_id, False)
+    assert len(bench.calls()) > 1 and not bench.engine.pipeline.listener.marked_per_min
+
+
+@pytest.mark.parametrize("pace", [11, 18.5])
+def test_a_mark_outlasts_a_long_call_at_another_pace(pace):
+    person, t_s = Person(1, 2400, pace), np.arange(2400 * 5) / 5
+    person.call(700, 1500)
+    person.machine = swing(8.5, 0.5)
+    samples = np.float32(np.exp(person.log_power(t_s)))
+    bench = played(samples[:750])
+    bench.engine.label_call(bench.calls()[0].call_id, False)
+    assert 1900 < bench.play(samples[750:], block_s=60).calls()[-1].t_s < 2230
+    assert bench.engine.pipeline.listener.marked_per_min

@@ -49,6 +49,19 @@ def test_typing_at_a_scanning_keyboard_is_no_call(step_s, steps):
 
 
 @pytest.mark.slow
+def test_quick_typing_with_long_rebounds_does_not_add_up_to_a_call():
+    """Its even stretches, taken alone, are like the bouts of a caller who must rest."""
+    dice, t_s = np.random.default_rng(4), np.arange(5 * 3600) / 5
+    clicks_s = np.cumsum(np.r_[0, 3.6 + 0.8 * dice.integers(1, 7, 900)])
+    since_s = t_s - clicks_s[np.searchsorted(clicks_s, t_s, "right") - 1]
+    low = np.select([since_s < 1.2, since_s < 4.1], [0.55, 1.6], 1)
+    samples = np.c_[400 * low, np.where(since_s < 1.2, 180, 60)] * dice.lognormal(
+        0, 0.2, (18000, 2)
+    )
+    assert not Bench(config("day")).play(np.float32(samples), block_s=60).calls("rhythm")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("hour", ["07:59:58", "21:59:00"])
 def test_typing_beside_a_switch_of_policy_is_no_call(hour):
     schedule = {"08:00": "day", "22:00": "night-rhythm"}

@@ -1,7 +1,9 @@
 """Nothing discards an attempt: not a rest, a stray click, or a source that stumbles."""
 
+import numpy as np
 import pytest
 
+from day_person import Person as DayPerson
 from nightbell.signals.block import Block
 from nightbell.sources.sim.implant import Implant
 from nightbell.sources.sim.person import Person
@@ -71,3 +73,19 @@ def test_a_source_that_comes_back_at_another_gain_is_heard_as_soon():
         bench.sample = 0
         first_s.append(bench.play(gain * calling(15, 120, seed=2)).calls()[0].t_s)
     assert first_s[1] < first_s[0] + 9
+
+
+def tiring(pace_per_min, seed, length_s=1260):
+    """A minute or so of calling and a minute of rest, again and again, from 60 s on."""
+    person = DayPerson(seed, length_s, pace_per_min)
+    person.call(60, length_s - 60, tires=True)
+    return np.float32(np.exp(person.log_power(np.arange(length_s * 5) / 5)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("pace_per_min", "seed"), [(10, 0), (10, 4), (10, 12), (20, 11)])
+def test_by_day_a_caller_who_must_rest_is_heard_at_either_end_of_the_paces(pace_per_min, seed):
+    bench = Bench(config("day")).play(tiring(pace_per_min, seed), block_s=60)
+    first, second, *_ = bench.calls("rhythm")
+    assert first.t_s < 60 + 360 and second.t_s < first.t_s + 480
+    assert "machine" not in [each.reason for each in bench.named("call.vetoed")]

@@ -14,7 +14,7 @@ long as the person keeps going, and a missing second changes nothing.
 """
 
 from collections.abc import Sequence
-from math import exp, inf, isnan
+from math import exp, isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,8 @@ class Style(NamedTuple):
     """Whether it is so regular that clicks at a scanning keyboard cannot keep it up."""
     night_nats: float = 0.0
     """A further handicap at the night's lower limit, where slow noise would give it too much."""
+    pauses_per_s: float = 0.0
+    """How often it stops, or goes on again."""
 
 
 STYLES = {
@@ -46,17 +48,19 @@ STYLES = {
     "faint": Style(0.3, 0.7, 0.05, 1e-3, 0.8, 6.0),
     "strong": Style(0.55, 0.45, 0.08, 1e-3, 0.8, 7.3),
     "uneven": Style(0.55, 0.45, 0.3, 1e-3, 1.1, 6.8),
-    "clear": Style(0.8, 0.2, 0.05, 1e-5, 0.0, 19.8, steady=True, night_nats=inf),
-    "tiring": Style(0.6, 1.0, 0.08, 1e-3, 0.3, 1.0, steady=True, night_nats=7.1),
+    "clear": Style(0.8, 0.2, 0.05, 1e-5, 0.0, 19.8, True, 7.1, pauses_per_s=0.002),
+    "tiring": Style(0.6, 1.0, 0.08, 1e-3, 0.3, 1.0, night_nats=7.1, pauses_per_s=0.03),
+    "tiring by day": Style(0.6, 1.0, 0.08, 1e-3, 0.3, 1.0, True, 7.1, pauses_per_s=0.015),
 }
 """`usual` hears a clean rhythm soonest. The next three suit weak signal, strong signal and uneven
 breaths. `clear` tells the slow call from typing. `tiring` hears a person who must rest on the way,
-and needs as much evidence at night as it does for the slow call."""
+and needs as much evidence at night as it does for the slow call. By day it would skip the rough
+parts of typing, so there it pauses less readily."""
 PHASES = 12
 OUTLIER_CHANCE = 0.01
 """A second may have nothing to do with the call. So a cough costs 4.6 nats at the very most."""
-PAUSES_PER_S, PAUSE_NATS_PER_S = 0.03, 0.04
-"""How often the last style stops or goes on again, and what each second of its pause costs."""
+PAUSE_NATS_PER_S = 0.04
+"""What each second of a pause costs."""
 
 _PHASES_RAD = 2 * np.pi * np.arange(PHASES) / PHASES
 
@@ -86,6 +90,7 @@ def _log_ratio_terms(style: Style) -> Array:
 
 _CARRY_OVER = np.array([_carry_over(style) for style in STYLES.values()])
 _TERMS = np.hstack([_log_ratio_terms(style) for style in STYLES.values()], dtype=np.float32)
+_PAUSES_PER_S = np.array([[style.pauses_per_s] for style in STYLES.values()])
 _PHASE_MEAN = np.full(PHASES, 1 / PHASES)
 _PHASE_TURNS = np.array([np.cos(_PHASES_RAD), -np.sin(_PHASES_RAD)])
 
@@ -93,14 +98,14 @@ _PHASE_TURNS = np.array([np.cos(_PHASES_RAD), -np.sin(_PHASES_RAD)])
 class Hypotheses:
     def __init__(self, pace_count: int) -> None:
         """There is one signal at first."""
-        self._resting = np.zeros((1, pace_count))
-        """The last style's evidence, if the person has paused and will go on."""
+        self._resting = np.zeros((1, len(STYLES), pace_count))
+        """The evidence if the person has paused and will go on."""
         self._waves = np.ones((3, pace_count * PHASES), np.float32)
         self._keep(np.zeros((1, len(STYLES), pace_count, PHASES)))
 
     def regroup(self, shares: Array) -> None:
         """Another number of signals. Each row of `shares` mixes the old ones' evidence for one."""
-        self._resting = shares @ self._resting
+        self._resting = np.tensordot(shares, self._resting, 1)
         self._keep(np.tensordot(shares, self._sums, 1))
 
     def add(self, scores: Sequence[float], discounts: Sequence[float], angles_rad: Array) -> None:
@@ -116,10 +121,8 @@ class Hypotheses:
         likelihood_ratios = np.exp(np.dot(terms, self._waves)).reshape(self._sums.shape)
         likelihood_ratios += OUTLIER_CHANCE
         carried, resting = self._sums @ _CARRY_OVER, self._resting
-        sums = carried + 1
-        sums[:, -1] += PAUSES_PER_S * resting[..., None]
-        sums *= likelihood_ratios
-        self._resting = (resting + PAUSES_PER_S * self.ratios[:, -1]) * exp(-PAUSE_NATS_PER_S)
+        sums = (carried + (1 + _PAUSES_PER_S * resting)[..., None]) * likelihood_ratios
+        self._resting = (resting + _PAUSES_PER_S * self.ratios) * exp(-PAUSE_NATS_PER_S)
         for signal, z in enumerate(scores):
             if isnan(z):
                 sums[signal], self._resting[signal] = carried[signal], resting[signal]
@@ -136,9 +139,8 @@ class Hypotheses:
 
     def hold_under(self, most: Array) -> None:
         """Scale each of `ratios` that is over `most` down to it."""
-        most = np.broadcast_to(most, self.ratios.shape)
         # A pause fades slowly, so it is held lower, or noise would have minutes to make it ring.
-        np.minimum(self._resting, PAUSES_PER_S * most[:, -1], out=self._resting)
+        np.minimum(self._resting, _PAUSES_PER_S.max() * most, out=self._resting)
         self._keep(self._sums * (np.minimum(self.ratios, most) / (self.ratios + 1e-300))[..., None])
 
     def _keep(self, sums: Array) -> None:

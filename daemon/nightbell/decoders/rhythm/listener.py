@@ -46,16 +46,18 @@ LONGEST_BREAK_S = 120
 """A call under way outlasts a break in a signal of up to this long."""
 SCRAP_S = 8
 """Signal between two breaks is a scrap if it lasts less than this, which is about a cycle."""
-BROKEN_OFF_S = 60
-"""A rhythm whose evidence has been gone for this long is no longer the one that rang."""
+BROKEN_OFF_S, GOING_ON_NATS = 60, 6.0
+"""A rhythm without this much evidence for this long is no longer the one that rang."""
 BACKUP_WAITS_S = 90
 """A slow level waits this long for an attempt to go on, before that is a near miss."""
 ALONE_EVERY_S = 10
+PLAIN_NATS = 0.2
+"""The amplitude of a machine that is more than the usual trace of breathing."""
 MARKED_S = 150
 """A mark looks this far back at most, as a machine that wanders fits a longer stretch poorly."""
 
 _STYLE_WEIGHTS = np.exp([[-style.handicap_nats] for style in STYLES.values()])
-_MOST_RATIO, _IS_STEADY = exp(MOST_NATS), np.c_[VIEWS["steady"]]
+_IS_STEADY = np.c_[[style.steady or style.pauses_per_s > 0 for style in STYLES.values()]]
 
 
 @dataclass
@@ -135,7 +137,7 @@ class Listener:
         self._hypotheses.lose_phase()
         # Scraps with a free phase each would add up to a rhythm, so only their fault rings.
         if self.now_s - self._bridged_s < SCRAP_S:
-            self._hypotheses.hold_under(self._hypotheses.ratios / 2)
+            self._hypotheses.hold_under(self._hypotheses.ratios / 4)
             self._lowered()
         self._bridged_s = self._settled_s = self.now_s
         for signal in self.signals.values():
@@ -264,6 +266,11 @@ class Listener:
         running = [each for signal in self.signals.values() for each in signal.machines.running]
         return tuple(sorted({round(each.per_min) for each in running if each.marked}))
 
+    @property
+    def has_machine(self) -> bool:
+        running = self.signals["default"].machines.running
+        return any(np.linalg.norm(each.lines[1]) > PLAIN_NATS for each in running)
+
     def has_mark_at(self, pace_per_min: float) -> bool:
         return any(abs(each - pace_per_min) <= SAME_PER_MIN for each in self.marked_per_min)
 
@@ -351,15 +358,15 @@ class Listener:
             self._weigh_again(count_s)
         if self._high and not (self.marked_per_min or self.under_way_s("all")):
             self._high = None
-        if not self.attempts["all"].has_faded:
+        if not self.attempts["all"].has_faded and self.attempts["all"].peak_nats > GOING_ON_NATS:
             self._heard_s = self.now_s
         elif self.now_s - self._heard_s > BROKEN_OFF_S:
             self._calls = {}
         if self.rung and self.attempts[self.rung.view].has_faded:
             self._ended = {}
             self.spend()
-        elif self._hypotheses.ratios.max() > _MOST_RATIO:
-            self._hypotheses.hold_under(_MOST_RATIO / _STYLE_WEIGHTS)
+        elif self._hypotheses.ratios.max() > exp(MOST_NATS):
+            self._hypotheses.hold_under(exp(MOST_NATS) / _STYLE_WEIGHTS)
             self._lowered()
 
     def _nats(self) -> list[list[float]]:

@@ -31,6 +31,8 @@ RESIDUE_SHARE = 0.4
 """Following a machine that wanders leaves up to this share of its amplitude in the signal."""
 ON_OVERTONE_PER_MIN, ROOM = 0.6, 1.5
 """A rhythm this near an overtone, and under this many times those around it, is that overtone."""
+SHOWN_S = 320
+"""A shape that rests on this much quiet signal is right. What it then leaves may be a call."""
 ALONE_SHARE = 0.25
 """A marked machine is alone at its pace while the size there is within this share of its own."""
 GONE_S, FAINT_S = 25, 150
@@ -80,7 +82,8 @@ class Machine:
     def room_at(self, per_min: float) -> float:
         """The largest overtone that the others allow at this pace. It is 0 between two of them."""
         order, sizes = round(per_min / self.per_min), np.abs(self._shape)
-        if order < 2 or abs(per_min - order * self.per_min) > ON_OVERTONE_PER_MIN:
+        is_between = abs(per_min - order * self.per_min) > ON_OVERTONE_PER_MIN
+        if order < 2 or is_between or self._age_s > SHOWN_S:
             return 0.0
         around = slice(max(1, order - 2), order + 2)
         # The overtones of a square wave fall with their order, so later ones vouch for more.
@@ -127,7 +130,8 @@ class Machine:
         value, keeper = error + self._gain * wave, self._keeper
         is_alone = not self.marked or self._is_alone(value, over_noise, caller)
         self._gain = min(max(self._gain + rate * error * wave / power, 0), 1)
-        if self.marked and keeper.foretells(value / (self._shape[0] + 1e-12), self._angle_rad):
+        share = value / (self._shape[0] + 1e-12)
+        if self.marked and keeper.foretells(share, self._angle_rad, caller == "none"):
             self._angle_rad = keeper.angle_rad
             self._rad_per_s = self._usual_rad_per_s = keeper.rad_per_s
         elif caller == "unheard" and not is_alone:

@@ -22,7 +22,7 @@ LEAST_SHARE = 0.08
 PARTS, STEADY_SHARE, MARKED_SHARE = 4, 0.6, 0.25
 """A machine has this share of its amplitude, in step, in each part of the window. A carer's word
 stands in for some of it."""
-LEVEL_S, RECENT_S = 16, 4
+LEVEL_S, RECENT_S, PAUSE_S = 16, 4, 32
 HARMFUL = 3
 """Where taking out would multiply the last seconds' power by this, the machine has stopped."""
 SAME_PER_MIN = 1.5
@@ -125,7 +125,10 @@ class Machines:
             at = round(peak / order)
             size = lines[max(0, at - 1) : at + 2].max()
             is_large = size >= spectrum.FUNDAMENTAL_SHARE * lines[peak]
-            if is_large and _is_steady(values[:, 0], per_min / order):
+            # A caller's pauses put lines beside their own. Parts shorter than a pause show those.
+            is_near = paces.calls(per_min / order + SAME_PER_MIN * np.array([-1, 1])).any()
+            parts = max(PARTS, window_s // PAUSE_S) if is_near else PARTS
+            if is_large and _is_steady(values[:, 0], per_min / order, STEADY_SHARE, parts):
                 if is_alias[at] or not paces.calls(per_min / order):
                     self._adopt(per_min / order, window_s, paces, may_call=is_alias[at])
                 elif not spectrum.is_any_overtone(raw, per_min / order):
@@ -161,8 +164,8 @@ def _replaces(per_min: float, size: float, marked: bool, other: Machine) -> bool
     order = round(other.per_min / per_min)
     slack = 0.1 * per_min if order == 1 else ON_OVERTONE_PER_MIN
     is_same = order > 0 and abs(other.per_min - order * per_min) < slack
-    is_large = size >= REPLACING_SHARE * other.lines[1].max()
-    return is_same and is_large and (marked or not other.marked)
+    share = REPLACING_SHARE if order == 1 else spectrum.FUNDAMENTAL_SHARE
+    return is_same and size >= share * other.lines[1].max() and (marked or not other.marked)
 
 
 def _is_crest(sizes: Array) -> Array:
@@ -180,7 +183,7 @@ def _refined(values: Array, per_min: float, paces: Paces) -> float:
     return float(nearby[np.argmax(powers.sum(axis=1))])
 
 
-def _is_steady(values: Array, per_min: float, share: float = STEADY_SHARE) -> bool:
+def _is_steady(values: Array, per_min: float, share: float, count: int = PARTS) -> bool:
     turned = values * np.exp(-1j * per_min * pi / 60 * np.arange(len(values)))
-    parts = np.array([part.mean() for part in np.array_split(turned, PARTS)])
+    parts = np.array([part.mean() for part in np.array_split(turned, count)])
     return bool((parts * turned.mean().conjugate()).real.min() > share * abs(turned.mean()) ** 2)

@@ -15,7 +15,7 @@ class Timekeeper:
         self.angle_rad, self.rad_per_s, self.has_failed = angle_rad, rad_per_s, False
         self._kept_s, self._out_s, self._seen, self._foretells = 0.0, 0, 1 + 0j, False
 
-    def foretells(self, share: complex, angle_rad: float) -> bool:
+    def foretells(self, share: complex, angle_rad: float, is_quiet: bool) -> bool:
         """Take a second's value over the machine's fundamental, and the angle that was followed."""
         self._seen += (2 * share * exp(-1j * self.angle_rad) - self._seen) / SEEN_S
         is_off = abs(self._seen - 1) > (BACK_SHARE if self._foretells else JUMP_SHARE)
@@ -23,7 +23,8 @@ class Timekeeper:
         if self._foretells:
             self._kept_s -= 0.5
             self.has_failed = self._kept_s <= KEPT_S
-            return True
+        if self._foretells or not is_quiet:  # A call's beats would pull the time that it learns.
+            return self._foretells
         ahead_rad = remainder(angle_rad - self.angle_rad, 2 * pi)
         self._out_s = max(0, self._out_s + (1 if abs(ahead_rad) > IN_TIME_RAD else -1))
         self.has_failed = self._out_s > OUT_OF_TIME_S

@@ -7,12 +7,13 @@ it, and a steady heartbeat that is sampled once a second can alias into it.
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from nightbell.decoders.rhythm import spectrum
 from nightbell.decoders.rhythm.machines import Machines
 from nightbell.decoders.rhythm.paces import Paces
 
-SHORTEST_S, LONGEST_S = 32, 120
+SHORTEST_S, PART_S, LONGEST_S = 32, 56, 120
 NEARBY = 1.45
 """Paces within this factor are compared. Single breaths, at twice the pace, lie beyond it."""
 ECHO_SHARE = 0.25
@@ -31,14 +32,17 @@ class Verdict(NamedTuple):
 def judge(machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces) -> Verdict:
     """Of the rhythm that has gone on for `lasted_s`, with most of its evidence at this pace."""
     stretch = machines.history[-min(max(SHORTEST_S, round(lasted_s) + 10), LONGEST_S) :]
-    sampled, averaged, raw = spectrum.amplitudes(spectrum.centred(stretch))
+    sampled, averaged, raw = spectrum.amplitudes(values := spectrum.centred(stretch))
     nearby = np.abs(np.log((spectrum.PER_MIN + 1e-9) / pace_per_min)) < np.log(NEARBY)
     peak = int(np.argmax(sampled * nearby))
     per_min = float(spectrum.PER_MIN[peak])
     if raw[peak] < ECHO_SHARE * sampled[peak]:
         return Verdict(per_min, "echo")
-    if not paces.calls(per_min):
-        return Verdict(per_min, "pace")
+    # A pause shifts the phase, and with it that peak, so the pace is read from short parts.
+    parts = sliding_window_view(values[:, 0], min(PART_S, len(values)))[::-4]
+    kept_per_min = spectrum.PER_MIN[np.argmax((spectrum.amplitudes(parts.T) ** 2).sum(0) * nearby)]
+    if not paces.calls(kept_per_min):
+        return Verdict(float(kept_per_min), "pace")
     if sampled[peak] < machines.residue(per_min):
         return Verdict(per_min, "machine")
     if any(max(sampled[peak], raw[peak]) < each.room_at(per_min) for each in machines.running):
@@ -50,4 +54,4 @@ def judge(machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces
     if are_all_faster and spectrum.is_any_overtone(raw, per_min):
         return Verdict(per_min, "echo")
     is_alias = spectrum.is_alias(sampled, averaged, raw)[peak]
-    return Verdict(per_min, "machine" if is_alias else None)
+    return Verdict(float(kept_per_min), "machine" if is_alias else None)
