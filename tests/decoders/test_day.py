@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from nightbell.decoders.day import DayDecoder
 from nightbell.research.replay import under_policy
-from rig import Bench, config, simulated, with_policy
+from rig import Bench, beside, config, pulses, simulated, swing, with_policy
 
 
 def test_each_brief_movement_is_one_click():
@@ -55,3 +56,29 @@ def test_simulated_sleep_is_as_hard_as_the_paper_reports():
     bench = Bench(under_policy(config(), "day")).play(asleep, block_s=60)
     assert 150 < len(bench.named("click")) / 4 < 350
     assert 7 < len(bench.named("escape")) / 4 < 25
+
+
+@pytest.mark.parametrize("upset", ["switch", "error"])
+@pytest.mark.parametrize("machine", [swing(20, 0.55), pulses(16, 0.6)])
+def test_the_resting_level_outlives_a_policy_and_an_error(machine, upset, monkeypatch):
+    """Learned afresh at the machine's crest, it would make the rest of each cycle a rise."""
+    samples = beside(simulated([], 480), machine)
+    for at_s in (318, 320, 323):
+        bench = Bench(config("night-rhythm" if upset == "switch" else "day"))
+        bench.play(samples[: at_s * 5], block_s=30)
+        before = len(bench.calls())
+        with monkeypatch.context() as patched:
+            if upset == "error":
+                patched.setattr(DayDecoder, "step", lambda *_: 1 / 0)
+            bench.engine.set_mode("day")
+            bench.play(samples[at_s * 5 : at_s * 5 + 1])
+        bench.play(samples[at_s * 5 + 1 :], block_s=30)
+        assert bench.engine.policy == "day" and len(bench.calls()) == before
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_spread_of_sleep_hides_no_faint_movement_after_the_switch_to_day(seed):
+    bench = Bench(config("night-rhythm")).play(simulated([(0, "sleep")], 900, seed), block_s=60)
+    bench.engine.set_mode("day")
+    bench.play(simulated([(45, "escape"), (57, "click")], 70, seed, clarity=0.5))
+    assert [call.cause for call in bench.calls()] == ["escape"]

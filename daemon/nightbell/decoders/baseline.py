@@ -12,11 +12,10 @@ UPDATE_FRAMES = frames_in(4)
 
 
 class Baseline:
-    def __init__(self, memory_s: float) -> None:
-        self.level = nan
-        self.sd = nan
-        self._values: deque[float] = deque(maxlen=frames_in(memory_s))
-        self._due = WARM_UP_FRAMES
+    def __init__(self, memory_s: float, before: "Baseline | None" = None) -> None:
+        self.level = self.sd = nan
+        self._values: deque[float] = deque(before._values if before else (), frames_in(memory_s))
+        self._due = max(1, WARM_UP_FRAMES - len(self._values))
 
     def add(self, value: float) -> None:
         self._values.append(value)

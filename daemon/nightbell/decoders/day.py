@@ -57,7 +57,7 @@ class DayDecoder:
         self._click = click
         self._calibrated = calibrated
         self._smoother = Smoother(click.smoothing_s)
-        self._baseline = Baseline(click.baseline_s)
+        self.baseline = Baseline(click.baseline_s)
         self._above: deque[bool] = deque(maxlen=frames_in(click.window_s))
         self._needed = click.active_share * frames_in(click.window_s)
         self._escape_frames = frames_in(escape.hold_s) + 1
@@ -79,7 +79,7 @@ class DayDecoder:
         """The signal is on another scale from now on. A rise that is being held still counts."""
         self._calibrated = calibrated
         self._smoother = Smoother(self._click.smoothing_s)
-        self._baseline = Baseline(self._click.baseline_s)
+        self.baseline = Baseline(self._click.baseline_s)
 
     def step(self, score: float) -> Literal["click", "escape"] | None:
         value = self._smoother.step(score)
@@ -121,8 +121,8 @@ class DayDecoder:
         # A rise is kept from the baseline, so that an escape is never adapted away. One that
         # outlasts any escape is a new resting level, and must be learned or no call could follow.
         if not 0 < self._held <= 3 * self._escape_frames:
-            self._baseline.add(value)
-        rise = value - self._baseline.level
+            self.baseline.add(value)
+        rise = value - self.baseline.level
         if self._calibrated:
             return rise
-        return rise / max(MIN_FULL_SCALE, FULL_SCALE_SDS * self._baseline.sd)
+        return rise / max(MIN_FULL_SCALE, FULL_SCALE_SDS * self.baseline.sd)

@@ -1,5 +1,6 @@
 """What clicks and escapes mean by day: typing, the menu, standby, and the idle switch."""
 
+from nightbell.decoders.baseline import Baseline
 from nightbell.decoders.day import DayDecoder
 from nightbell.decoders.idle import IdleSwitch
 from nightbell.engine.menu import Menu
@@ -26,17 +27,21 @@ class DayMode:
         return "idle" if self.idle and self.idle.known and not self.idle.active else "clicks on"
 
     def restart(self) -> None:
-        """Start the decoder afresh. An open menu stays open."""
-        policy = self._policy
+        """Start the decoder afresh. An open menu stays open, and the resting level is kept."""
+        policy, before = self._policy, self.decoder.baseline
         self.decoder = DayDecoder(policy.click, policy.escape, (self._basis or 0) > 0)
+        self.decoder.baseline = Baseline(policy.click.baseline_s, before)
 
-    def under(self, policy: Policy) -> "DayMode | None":
+    def under(self, policy: Policy, beside_machine: bool = False) -> "DayMode":
         """What goes on under the next policy: this very one, if it decodes in the same way."""
-        if not policy.uses_clicks:
-            return None
         before = self._policy
         same = (policy.click, policy.escape) == (before.click, before.escape)
         following = self if same else DayMode(policy)
+        # A level that is learned at a machine's crest makes the rest of each cycle a rise. With no
+        # machine, a fresh one is better, as the spread of sleep would hide a faint movement.
+        if not same and beside_machine:
+            following.decoder, following._basis = self.decoder, self._basis
+            following.restart()
         if policy.idle != before.idle:
             following.idle = IdleSwitch(policy.idle) if policy.idle.enabled else None
         if policy.click.enabled and before.click.enabled:

@@ -49,11 +49,6 @@ class Policy(Model):
         return "call" in (self.sequence.role, self.rhythm.role)
 
     @property
-    def uses_clicks(self) -> bool:
-        """After a waking a click calls, so its decoder must follow the baseline all night."""
-        return self.click.enabled or self.night.action != "call"
-
-    @property
     def hears_rhythm(self) -> bool:
         """Whether a person who knows only the rhythm can call, whatever else has failed."""
         return self.rhythm.role in ("call", "backup")

@@ -32,7 +32,8 @@ class DecoderView(Protocol):
 class Runner:
     def __init__(self, policy: Policy) -> None:
         self.night = NightMode(policy)
-        self.day = DayMode(policy) if policy.uses_clicks else None
+        self.day = DayMode(policy)
+        """It follows the resting level at all hours, for the next policy's sake."""
         self.failure: Exception | None = None
         """What a decoder raised at the newest frame. It alone has been started again."""
         self._overlaps: list[Overlap] = []
@@ -49,10 +50,7 @@ class Runner:
 
     def follow(self, policy: Policy) -> None:
         """Every decoder that the new policy shares goes on untouched."""
-        before = self.day
-        self.day = before.under(policy) if before else None
-        if not self.day and policy.uses_clicks:
-            self.day = DayMode(policy)
+        before, self.day = self.day, self.day.under(policy, self.night.listener.has_machine)
         if self.night.listener.now_s:
             overlap = Overlap(self.night, before if before is not self.day else None, policy)
             self._overlaps = [*self._overlaps[1 - MOST_OVERLAPS :], overlap]
@@ -72,13 +70,12 @@ class Runner:
         """Nothing has been heard for so long that no call can still be under way."""
         self.night.forget()
         self._overlaps = []
-        if self.day:
-            self.day.menu = Menu(self.policy.menu)
+        self.day.menu = Menu(self.policy.menu)
 
     @property
     def may_be_calling(self) -> bool:
         """Whether anything has begun that could become a call."""
-        return self.night.may_be_calling or bool(self.day and self.day.menu.item)
+        return self.night.may_be_calling or bool(self.day.menu.item)
 
     @property
     def feedback(self) -> tuple[float, bool, bool]:
@@ -92,28 +89,27 @@ class Runner:
     def day_state(self) -> str | None:
         if self.night.waking and self.night.waking.menu.item:
             return f"menu: {self.night.waking.menu.item}"
-        return self.day.state if self.day and self.policy.click.enabled else None
+        return self.day.state if self.policy.click.enabled else None
 
     def progress(self) -> dict[str, float]:
         night, shares = self.night, {}
         if night.sequence:
             shares["sequence"] = night.sequence.progress
         if self.policy.rhythm.role != "off":
-            shares["rhythm"] = night.listener.progress(
-                night.level or night_level(self.policy.rhythm)
-            )
+            level = night.level or night_level(self.policy.rhythm)
+            shares["rhythm"] = night.listener.progress(level)
         progress = {}
         for name, share in shares.items():
             role = getattr(self.policy, name).role
             progress[name if role == "call" else f"{name} ({role})"] = share
-        if self.day and self.policy.click.enabled:
+        if self.policy.click.enabled:
             progress["escape"] = self.day.decoder.progress
         return progress
 
     def gauge(self) -> tuple[str, float, float]:
         """What the deciding threshold applies to: its name, its value, and the threshold."""
         night = self.night
-        if self.day and self.policy.click.enabled:
+        if self.policy.click.enabled:
             return "Click signal", self.day.decoder.level, self.policy.click.threshold
         if night.level and self.policy.rhythm.role == "call":
             nats = night.listener.attempts[night.level.view].nats
@@ -144,8 +140,7 @@ class Runner:
         events = night.step_timers(frame)
         events += self._guarded(night.step_rhythm, frame, night.restart_listener)
         events += self._guarded(night.step_sequence, frame, night.restart_sequence)
-        if self.day:
-            events += self._guarded(self._step_day, frame, self.day.restart)
+        events += self._guarded(self._step_day, frame, self.day.restart)
         if self._overlaps:
             events += self._guarded(self._step_overlaps, frame, self._overlaps.clear)
         return events
@@ -166,7 +161,6 @@ class Runner:
         return calls
 
     def _step_day(self, frame: Frame) -> list[Event]:
-        assert self.day
         found = self.day.detect(frame)
         if self.night.awaits_click and found == "click":
             return self.night.click(frame.t_s)
