@@ -47,8 +47,8 @@ GUARDS = {
     ),
     "sequence": Guard(
         "engine/night_mode.py",
-        "if not rebound.calls or",
-        "if True or",
+        "if not (rebound.calls and",
+        "if not (False and",
         test("engine/test_faults", "a_decoder_that_raises_rings"),
     ),
     "escapes": Guard(

@@ -5,11 +5,13 @@ from math import inf, isnan, nan
 import numpy as np
 import pytest
 
+from night_data import over_a_second, real_night
 from nightbell.decoders.rhythm.attempt import Attempt, NearMiss
 from nightbell.decoders.rhythm.budget import RhythmSettings
 from nightbell.decoders.rhythm.levels import Level, night_level, ringing_level
 from nightbell.decoders.rhythm.listener import Listener
 from nightbell.decoders.rhythm.veto import SHORTEST_S
+from nightbell.research.no_call_peaks import surrogate
 
 SETTINGS = RhythmSettings(role="call")
 LEVEL = night_level(SETTINGS)
@@ -227,3 +229,12 @@ def test_evidence_that_is_weighed_again_brings_a_further_finding_no_nearer():
     for attempt in (found, fresh):
         attempt.raise_to(Attempt(30))
     assert (found.nats, found.bar_nats, fresh.nats, fresh.bar_nats) == (30, 42, 30, 0)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("level", [LEVEL, Level("all", 18, 100)])
+def test_the_slowest_stretch_of_surrogate_sleep_is_no_clear_call(data, level):
+    """Its smooth swings fit a slow pace closely, and `clear` bears no discount for slow noise."""
+    for seed in (1_000_033, 1_000_079):
+        stretch = over_a_second(surrogate(real_night(), seed))[5 * 11_400 : 5 * 12_900]
+        assert not finds_s(Listener(SETTINGS), stretch, level)

@@ -14,7 +14,7 @@ long as the person keeps going, and a missing second changes nothing.
 """
 
 from collections.abc import Sequence
-from math import exp, isnan
+from math import exp, inf, isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,8 @@ class Style(NamedTuple):
     """A further handicap at the night's lower limit, where slow noise would give it too much."""
     pauses_per_s: float = 0.0
     """How often it stops, or goes on again."""
+    clicks: bool | None = None
+    """Whether it counts only where clicks are on, or only where they are off."""
 
 
 STYLES = {
@@ -48,14 +50,16 @@ STYLES = {
     "faint": Style(0.3, 0.7, 0.05, 1e-3, 0.8, 6.0),
     "strong": Style(0.55, 0.45, 0.08, 1e-3, 0.8, 7.3),
     "uneven": Style(0.55, 0.45, 0.3, 1e-3, 1.1, 6.8),
-    "clear": Style(0.8, 0.2, 0.05, 1e-5, 0.0, 19.8, True, 7.1, pauses_per_s=0.002),
-    "tiring": Style(0.6, 1.0, 0.08, 1e-3, 0.3, 1.0, night_nats=7.1, pauses_per_s=0.03),
-    "tiring by day": Style(0.6, 1.0, 0.08, 1e-3, 0.3, 1.0, True, 7.1, pauses_per_s=0.015),
+    "clear": Style(0.8, 0.2, 0.05, 1e-5, 0.0, 19.8, True, night_nats=inf, clicks=False),
+    "tiring": Style(0.6, 1.0, 0.08, 1e-3, 0.3, 1.0, True, 7.1, pauses_per_s=0.03, clicks=False),
+    "clear by day": Style(0.8, 0.2, 0.05, 1e-5, 0.0, 19.8, True, pauses_per_s=0.002, clicks=True),
+    "tiring by day": Style(0.6, 1.0, 0.08, 1e-3, 0.3, 1.0, True, pauses_per_s=0.015, clicks=True),
 }
 """`usual` hears a clean rhythm soonest. The next three suit weak signal, strong signal and uneven
 breaths. `clear` tells the slow call from typing. `tiring` hears a person who must rest on the way,
 and needs as much evidence at night as it does for the slow call. By day it would skip the rough
-parts of typing, so there it pauses less readily."""
+parts of typing, so there it pauses less readily. `clear` pauses only by day, because the slow
+swings of sleep can fit it closely, and would add up."""
 PHASES = 12
 OUTLIER_CHANCE = 0.01
 """A second may have nothing to do with the call. So a cough costs 4.6 nats at the very most."""

@@ -33,9 +33,9 @@ from nightbell.signals.frame import FRAME_HZ
 SIGNAL_SHARES = {"calibrated": 0.7, "default": 0.3, "muscle": 0.5, "high": 0.2}
 """How the signals that are present share the budget."""
 VIEWS: dict[View, list[float]] = {
-    "night": [exp(-style.night_nats) for style in STYLES.values()],
-    "all": [True for _ in STYLES],
-    "steady": [style.steady for style in STYLES.values()],
+    "night": [0 if style.clicks else exp(-style.night_nats) for style in STYLES.values()],
+    "all": [not style.clicks for style in STYLES.values()],
+    "steady": [style.steady and style.clicks is not False for style in STYLES.values()],
 }
 MOST_NATS = 50.0
 """The cap on any hypothesis's evidence. It is above every limit, and fades within minutes."""
@@ -46,8 +46,8 @@ LONGEST_BREAK_S = 120
 """A call under way outlasts a break in a signal of up to this long."""
 SCRAP_S = 8
 """Signal between two breaks is a scrap if it lasts less than this, which is about a cycle."""
-BROKEN_OFF_S, GOING_ON_NATS = 60, 6.0
-"""A rhythm without this much evidence for this long is no longer the one that rang."""
+BROKEN_OFF_S = 60
+"""A rhythm whose evidence has been gone for this long is no longer the one that rang."""
 BACKUP_WAITS_S = 90
 """A slow level waits this long for an attempt to go on, before that is a near miss."""
 ALONE_EVERY_S = 10
@@ -57,7 +57,7 @@ MARKED_S = 150
 """A mark looks this far back at most, as a machine that wanders fits a longer stretch poorly."""
 
 _STYLE_WEIGHTS = np.exp([[-style.handicap_nats] for style in STYLES.values()])
-_IS_STEADY = np.c_[[style.steady or style.pauses_per_s > 0 for style in STYLES.values()]]
+_IS_STEADY = np.c_[[style.steady for style in STYLES.values()]]
 
 
 @dataclass
@@ -222,7 +222,7 @@ class Listener:
             pace_per_min, against = self.verdict(level.view, outside=True)
             if against == "pace":
                 self._stretches.note(pace_per_min, "pace", 0, self.now_s)
-            self._hold_under(level.limit_nats - HELD_BACK_NATS, outside=True)
+            self._hold_under(level.limit_nats - HELD_BACK_NATS, level.view, outside=True)
         return [*filter(None, [near]), *self._stretches.take()]
 
     # What became of it
@@ -358,7 +358,7 @@ class Listener:
             self._weigh_again(count_s)
         if self._high and not (self.marked_per_min or self.under_way_s("all")):
             self._high = None
-        if not self.attempts["all"].has_faded and self.attempts["all"].peak_nats > GOING_ON_NATS:
+        if not self.attempts["all"].has_faded:
             self._heard_s = self.now_s
         elif self.now_s - self._heard_s > BROKEN_OFF_S:
             self._calls = {}
@@ -374,7 +374,7 @@ class Listener:
         sums = self._weights.reshape(2, len(VIEWS), -1) @ self._hypotheses.ratios.ravel()
         return [[log(each + 1e-9) for each in row] for row in sums.tolist()]
 
-    def _hold_under(self, nats: float, view: View = "all", outside: bool = False) -> None:
+    def _hold_under(self, nats: float, view: View, outside: bool = False) -> None:
         weights = self._weights[int(outside), list(VIEWS).index(view)]
         self._hypotheses.hold_under(np.exp(nats) / (weights + 1e-200))
         self._lowered()
