@@ -14,7 +14,6 @@ from nightbell.cli.common import HomeOption, JsonOption, existing_home, home_at
 from nightbell.common.errors import NoDaemonError
 from nightbell.common.plurals import counted
 from nightbell.common.text import printable
-from nightbell.store.home_setup import create_home
 
 if TYPE_CHECKING:
     from nightbell.control.protocol import Status
@@ -25,6 +24,8 @@ _COLOURS = {"good": "green", "warn": "yellow", "bad": "red", "call": "magenta"}
 
 def init(home: HomeOption = None) -> None:
     """Make a new home: the folder for settings and data. No file is ever overwritten."""
+    from nightbell.store.home_setup import create_home
+
     place = home_at(home)
     written = create_home(place)
     for path in written:
