@@ -79,6 +79,11 @@ class Machine:
         """The pace and the amplitude of the fundamental and of each overtone."""
         return spectrum.aliased(self.per_min * self._orders), np.abs(self._shape)
 
+    def shown_at(self, per_min: float) -> float:
+        """The size of an overtone at this pace that is so sure that only a call could cancel it."""
+        size = self.lines[1][1:] @ (np.abs(self.lines[0][1:] - per_min) <= ON_OVERTONE_PER_MIN)
+        return float(size) if self._age_s > SHOWN_S and self._gain > FAINT_GAIN else 0.0
+
     def room_at(self, per_min: float) -> float:
         """The largest overtone that the others allow at this pace. It is 0 between two of them."""
         order, sizes = round(per_min / self.per_min), np.abs(self._shape)
@@ -117,7 +122,7 @@ class Machine:
         return self._gain * float((self._shape @ self._turns).real)
 
     def correct(self, error: float, left_power: float, caller: Caller) -> None:
-        """`error` is what was left of the present second, and `left_power` that of the last few."""
+        """`error` is what was left of the present second, and `left_power` what is left of late."""
         followed = self._shape if self.may_call else self._shape * ~self._calling
         parts, powers = followed * self._turns, np.abs(followed) ** 2 / 2
         power = float(powers.sum()) + 1e-12

@@ -23,6 +23,9 @@ PARTS, STEADY_SHARE, MARKED_SHARE = 4, 0.6, 0.25
 """A machine has this share of its amplitude, in step, in each part of the window. A carer's word
 stands in for some of it."""
 LEVEL_S, RECENT_S, PAUSE_S = 16, 4, 32
+BEATS_S = 80
+"""Beside a call that has rung, the power that is left is averaged over this long. Corrections that
+were weighed by each beat would cancel, and the machine would drift away."""
 HARMFUL = 3
 """Where taking out would multiply the last seconds' power by this, the machine has stopped."""
 SAME_PER_MIN = 1.5
@@ -46,7 +49,7 @@ class Machines:
         self.refitted_s = 0
         """How far back the newest second has changed what is cleaned."""
         self._seconds, self._since_break_s = 0, ADRIFT_S
-        self._level = self._raw_power = self._cleaned_power = 0.0
+        self._level = self._raw_power = self._cleaned_power = self._left_power = 0.0
 
     def clean(self, sampled: float, averaged: float, paces: Paces, caller: Caller) -> float:
         """One second, less the machines. NaN stays NaN."""
@@ -99,11 +102,13 @@ class Machines:
         self._level += error / LEVEL_S
         self._raw_power += ((error + wave) ** 2 - self._raw_power) / RECENT_S
         self._cleaned_power += (error**2 - self._cleaned_power) / RECENT_S
+        over_s = BEATS_S if caller == "heard" else 1
+        self._left_power += (self._cleaned_power - self._left_power) / over_s
         harmful = self._cleaned_power >= HARMFUL * self._raw_power
         if not harmful:
             self.history[-1, 0] -= wave
         for machine in () if adrift else self.running:
-            machine.correct(error, self._cleaned_power, caller)
+            machine.correct(error, self._left_power, caller)
             if harmful and not machine.marked:
                 machine.fade()
 
@@ -176,6 +181,7 @@ def _is_crest(sizes: Array) -> Array:
 def _refined(values: Array, per_min: float, paces: Paces) -> float:
     """The nearby pace at which the fundamental and the overtones that cannot call are largest."""
     orders, visible = spectrum.orders_of(per_min)
+    visible &= ~paces.calls(per_min)  # Breathing may lie near twice such a pace, and pull it.
     orders = orders[(orders == 1) | visible & ~paces.calls(spectrum.aliased(per_min * orders))]
     nearby = per_min + np.linspace(-40, 40, 41) / len(values)
     turns = np.exp(1j * pi / 60 * np.outer(np.outer(nearby, orders), np.arange(len(values))))

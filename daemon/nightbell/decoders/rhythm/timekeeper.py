@@ -20,10 +20,9 @@ class Timekeeper:
         self._seen += (2 * share * exp(-1j * self.angle_rad) - self._seen) / SEEN_S
         is_off = abs(self._seen - 1) > (BACK_SHARE if self._foretells else JUMP_SHARE)
         self._foretells = is_off and self._kept_s > KEPT_S
-        if self._foretells:
-            self._kept_s -= 0.5
-            self.has_failed = self._kept_s <= KEPT_S
         if self._foretells or not is_quiet:  # A call's beats would pull the time that it learns.
+            self._kept_s = max(0, self._kept_s - 0.5)  # Its forecast ages, used or not.
+            self.has_failed = self._foretells and self._kept_s <= KEPT_S
             return self._foretells
         ahead_rad = remainder(angle_rad - self.angle_rad, 2 * pi)
         self._out_s = max(0, self._out_s + (1 if abs(ahead_rad) > IN_TIME_RAD else -1))

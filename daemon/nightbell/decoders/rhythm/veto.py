@@ -36,7 +36,8 @@ def judge(machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces
     nearby = np.abs(np.log((spectrum.PER_MIN + 1e-9) / pace_per_min)) < np.log(NEARBY)
     peak = int(np.argmax(sampled * nearby))
     per_min = float(spectrum.PER_MIN[peak])
-    if raw[peak] < ECHO_SHARE * sampled[peak]:
+    is_shown = any(each.shown_at(per_min) > sampled[peak] / 2 for each in machines.running)
+    if raw[peak] < ECHO_SHARE * sampled[peak] and not is_shown:
         return Verdict(per_min, "echo")
     # A pause shifts the phase, and with it that peak, so the pace is read from short parts.
     parts = sliding_window_view(values[:, 0], min(PART_S, len(values)))[::-4]
