@@ -183,12 +183,14 @@ def test_a_carers_mark_holds_though_noise_has_half_hidden_the_machine_for_a_whil
     assert listener.marked_per_min == (12,)
 
 
+@pytest.mark.parametrize("seed", [1, 13, 20, 21])
 @pytest.mark.parametrize("level", [LEVEL, Level("all", 18)])
-def test_scraps_between_restarts_do_not_add_up_to_a_call(level):
+def test_scraps_between_restarts_do_not_add_up_to_a_call(level, seed):
     listener = Listener(SETTINGS)
-    for scrap in np.random.default_rng(1).permutation(np.split(signal(1200, 16), 300)):
+    for scrap in np.random.default_rng(seed).permutation(np.split(signal(1200, 16), 300)):
         listener.bridge()
         assert not finds_s(listener, scrap, level)
+        assert listener.attempts["all"].nats < 18  # A veto must not be all that keeps it quiet.
 
 
 def hear_both(listener, calibrated, default):
