@@ -5,14 +5,16 @@ import numpy as np
 import pytest
 
 import nightbell
+from nightbell.decoders.day import DayDecoder
 from nightbell.decoders.fitting.night import fit_night
+from nightbell.decoders.rhythm.score import Scorer
 from nightbell.decoders.sequence import Sequence
 from nightbell.engine.engine import SUPERVISION
 from nightbell.engine.health.faults import FAULTS
 from nightbell.signals.block import Stream
 from nightbell.signals.default_bands import SignalSettings
 from nightbell.sources.sim.sessions import cued_session
-from rig import POWER, Bench, config, noise, simulated
+from rig import POWER, Bench, config, noise, simulated, with_policy
 
 EEG = Stream("voltage", 250, ("C3", "C4", "Cz"))
 NIGHT_FIT = fit_night([cued_session(3)], SignalSettings())
@@ -149,6 +151,27 @@ def test_signal_far_off_the_calibrations_scale_is_a_misfit(gain):
 def test_a_chosen_channel_that_is_absent_is_a_fault():
     bench = Bench(config(signal={"channels": ["E2-E3"]})).play(noise(2, EEG), EEG)
     assert bench.engine.faults == {"signal_unsuitable": "no E2-E3"}
+
+
+@pytest.mark.parametrize("break_s", [100, 550])
+@pytest.mark.parametrize("is_mended", [True, False])
+def test_a_decoders_failure_runs_out_in_a_break_unless_it_recurs(break_s, is_mended, monkeypatch):
+    bench = Bench(config("night-rhythm")).play(simulated([], 30))
+    monkeypatch.setattr(Scorer, "score", lambda *_: 1 / 0)
+    bench.play(simulated([], 10, seed=2)).wait(break_s)
+    if is_mended:
+        monkeypatch.undo()
+    bench.play(simulated([], 25, seed=3))
+    assert ("decoder_failed" not in bench.engine.faults) == is_mended
+
+
+@pytest.mark.parametrize(("action", "rings"), [("call", False), ("wake", True), ("menu", True)])
+def test_an_error_of_the_clicks_rings_only_where_a_call_may_need_them(action, rings, monkeypatch):
+    monkeypatch.setattr(DayDecoder, "step", lambda *_: 1 / 0)
+    bench = Bench(with_policy(config("night-rhythm"), "night-rhythm", night={"action": action}))
+    assert bool(bench.play(simulated([], 70)).calls("fault")) == rings
+    bench.engine.set_mode("day")
+    assert "decoder_failed" in bench.play(simulated([], 1, seed=2)).engine.faults
 
 
 def test_a_decoder_that_raises_rings_and_is_started_again(monkeypatch):

@@ -63,8 +63,7 @@ class Engine:
         self, block: Block, arrived_s: float, after_frame: Callable[[Frame], object] | None = None
     ) -> list[CallRequested]:
         """Returns the calls that the person made in this block."""
-        if self.arrivals.take(block, arrived_s) > LONGEST_BREAK_S:
-            self.pipeline.forget()
+        self.pipeline.resume(self.arrivals.take(block, arrived_s))
         calls, restarts = [], self.pipeline.restarts
         for event in self.pipeline.feed(block, after_frame):
             match event:

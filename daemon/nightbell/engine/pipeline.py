@@ -17,7 +17,7 @@ from nightbell.engine.settings import Config
 from nightbell.events import Answer, ChannelsChanged, Event, Notice, StreamStarted
 from nightbell.signals.block import Block
 from nightbell.signals.features import Features, Readouts
-from nightbell.signals.frame import Frame, frames_in
+from nightbell.signals.frame import FRAME_HZ, Frame, frames_in
 from nightbell.signals.readout import Readout
 
 if TYPE_CHECKING:
@@ -52,13 +52,13 @@ class Pipeline:
         self._self_test = SelfTest()
         self._decoded: tuple[str, ...] | None = None
         self._last = Frame(-1)
-        self._since_failure = FAILURE_FAULT_FRAMES
+        self._now, self._failed_at = 0, -FAILURE_FAULT_FRAMES
         self._watch = SignalWatch()
         self._scale = ScaleWatch()
         self._yes_no: YesNoDecoder | None = None
         self._yes_no_basis: object = None
         self._passing: dict[str, tuple[str, int]] = {}
-        """Faults that clear by themselves: their detail, and how many frames they still last."""
+        """Faults that clear by themselves: their detail, and until when, in frames."""
 
     @property
     def listener(self) -> Listener:
@@ -67,9 +67,6 @@ class Pipeline:
     @property
     def yes_no(self) -> YesNoSettings:
         return self.still_asking or self.runner.policy.yes_no
-
-    def gauge(self) -> tuple[str, float, float]:
-        return self.runner.gauge()
 
     def warnings(self) -> list[str]:
         """What a technician should know, though it is no fault."""
@@ -111,9 +108,11 @@ class Pipeline:
         if night.sequence and not night.listener.rung:
             night.sequence.take_back()
 
-    def forget(self) -> None:
-        """The signal has been away for longer than LONGEST_BREAK_S."""
-        self.runner.forget()
+    def resume(self, break_s: float) -> None:
+        """The signal has been away for this long. Passing faults ran out meanwhile, too."""
+        self._now += FRAME_HZ * int(max(0, break_s))
+        if break_s > LONGEST_BREAK_S:
+            self.runner.forget()
 
     def feed(
         self, block: Block, after_frame: Callable[[Frame], object] | None = None
@@ -173,7 +172,8 @@ class Pipeline:
         self.end_sample = block.end_sample
         if self.features and self.features.stream == stream:
             if gap_s > 0:
-                self._passing["signal_gap"] = f"{gap_s:.3g} s were lost", GAP_FAULT_FRAMES
+                detail = f"{gap_s:.3g} s were lost"
+                self._passing["signal_gap"] = detail, self._now + GAP_FAULT_FRAMES
             if 0 <= gap_s <= LONGEST_GAP_S:
                 return self.features
 
@@ -181,7 +181,7 @@ class Pipeline:
         self.features = Features(stream, self._config.settings.signal, self._readouts())
         self._last = Frame(-1)
         if gap_s > LONGEST_GAP_S and self.restarts > 1:
-            self.forget()
+            self.runner.forget()
         self.runner.bridge()
         events.append(
             StreamStarted(
@@ -205,7 +205,7 @@ class Pipeline:
 
     def _step(self, frame: Frame) -> list[Event]:
         self._last = frame
-        self._since_failure += 1
+        self._now += 1
         listener = self.listener
         events = self.runner.step(frame)
         if self.runner.failure:
@@ -217,29 +217,26 @@ class Pipeline:
                 events.append(Notice(message=STARTED_AFRESH))
         self._watch.step(self.runner.can_call(frame), frame)
         if self._watch.lost_for_s == LONGEST_BREAK_S:
-            self.forget()
+            self.runner.forget()
         if frame.night_basis > 0 and self.runner.policy.sequence.role == "call":
             self._watch_scale(frame)
-        if self._passing:
-            passing = self._passing.items()
-            self._passing = {name: (detail, left - 1) for name, (detail, left) in passing if left}
         return events + self._fault_changes(frame.t_s)
 
     def _watch_scale(self, frame: Frame) -> None:
         night = self._config.calibrations.get("night")
         in_use = night and night.number == int(frame.night_basis) and night.readout
         if isinstance(in_use, Readout) and (misfit := self._scale.misfit(frame, in_use.mean)):
-            self._passing["calibration_misfit"] = misfit, frames_in(5)
+            self._passing["calibration_misfit"] = misfit, self._now + frames_in(5)
 
     def _fail(self, error: Exception, lost_rhythm: bool = False) -> list[Event]:
-        lone, self._since_failure = self._since_failure >= FAILURE_FAULT_FRAMES, 0
+        lone, self._failed_at = self._now - self._failed_at >= FAILURE_FAULT_FRAMES, self._now
         harmless = lone and self.runner.policy.hears_rhythm and not lost_rhythm
         frames = LONE_FAILURE_FRAMES if harmless else FAILURE_FAULT_FRAMES
-        self._passing["decoder_failed"] = repr(error), frames
+        self._passing["decoder_failed"] = repr(error), self._now + frames
         return self._fault_changes(None)
 
     def _fault_changes(self, t_s: float | None) -> list[Event]:
-        found = {name: detail for name, (detail, _) in self._passing.items()}
+        found = {name: text for name, (text, until) in self._passing.items() if until >= self._now}
         if self._self_test.failures > 1:
             found["detector_deaf"] = STILL_DEAF
         if self.features and not self.features.has_brain_channel:

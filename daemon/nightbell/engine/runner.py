@@ -140,7 +140,10 @@ class Runner:
         events = night.step_timers(frame)
         events += self._guarded(night.step_rhythm, frame, night.restart_listener)
         events += self._guarded(night.step_sequence, frame, night.restart_sequence)
+        failure = self.failure
         events += self._guarded(self._step_day, frame, self.day.restart)
+        if not self.policy.click.enabled and self.policy.night.action == "call":
+            self.failure = failure  # No call needs a click now, so this is no fault yet.
         if self._overlaps:
             events += self._guarded(self._step_overlaps, frame, self._overlaps.clear)
         return events

@@ -164,7 +164,7 @@ def status_of(
 def trace_of(pipeline: Pipeline) -> Record:
     """The newest frame, and what the policy's own decoder made of it."""
     frame = pipeline.frames[-1]
-    name, level, threshold = pipeline.gauge()
+    name, level, threshold = pipeline.runner.gauge()
     return {
         "event": "trace",
         "t_s": frame.t_s,

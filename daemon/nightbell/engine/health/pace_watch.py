@@ -49,9 +49,8 @@ class PaceWatch:
         self._paused_s = max(0.0, self._paused_s - FORGIVEN_SHARE * covered_s)
         self._since_pause_s += elapsed_s
         if behind_s > PAUSE_S:
-            self._paused_s = min(
-                self._paused_s + min(behind_s, MOST_PAUSE_S), LATEST_S + MOST_PAUSE_S
-            )
+            counted_s = min(behind_s, MOST_PAUSE_S)
+            self._paused_s = min(self._paused_s + counted_s, LATEST_S + MOST_PAUSE_S)
             self._since_pause_s = 0
         else:
             self._late_s += behind_s
