@@ -145,7 +145,9 @@ ELSEWHERE = {
     "nightbell.store.config": dict.fromkeys(
         ("load_config", "site_zone", "usable_settings"), "nightbell.store.home_config"
     ),
-    "nightbell.signals.features": {"as_blocks": "nightbell.signals.feature_blocks"},
+    "nightbell.signals.features": dict.fromkeys(
+        ("as_blocks", "FEATURE_STREAM"), "nightbell.signals.feature_blocks"
+    ),
 }
 """By today's module, the names that have left it, and where to. They load when asked for."""
 ARGUMENTS = {"word_player": "presenter"}

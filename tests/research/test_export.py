@@ -15,7 +15,7 @@ from nightbell import events
 from nightbell.decoders.calibration import Calibration
 from nightbell.research.data import Data
 from nightbell.signals.block import Block, Stream
-from nightbell.signals.features import FEATURE_STREAM
+from nightbell.signals.feature_blocks import FEATURE_STREAM
 from nightbell.store import eventlog
 from nightbell.store.brainvision_file import Context
 from nightbell.store.tracks import Stamp, TrackWriter

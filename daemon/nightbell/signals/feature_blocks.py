@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from nightbell.signals.block import Block, Stream
-from nightbell.signals.features import FEATURE_STREAM, WIDEST_STREAM
+from nightbell.signals.features import WIDEST_STREAM
 from nightbell.signals.frame import COLUMNS, FRAME_HZ, Frame
 
+FEATURE_STREAM = Stream("features", FRAME_HZ, COLUMNS)
 _WITH_BREATH = Stream("features", FRAME_HZ, (*COLUMNS, "breath"))
 
 

@@ -20,7 +20,6 @@ from nightbell.signals.quality import Quality
 from nightbell.signals.readout import LeadsLostError, Readout, Scorer
 from nightbell.signals.running_mean import NIGHT_MEAN_FRAMES, RunningMean
 
-FEATURE_STREAM = Stream("features", FRAME_HZ, COLUMNS)
 WIDEST_STREAM = Stream("features", FRAME_HZ, (*COLUMNS, "breath", "muscle"))
 CALIBRATED = "the calibration"
 """Stands for a readout among the names of leads."""

@@ -20,7 +20,8 @@ from nightbell.engine.cues import PLANS
 from nightbell.engine.health.faults import raised
 from nightbell.engine.pipeline import Pipeline
 from nightbell.signals.block import Array, Block
-from nightbell.signals.features import FEATURE_STREAM, Features
+from nightbell.signals.feature_blocks import FEATURE_STREAM
+from nightbell.signals.features import Features
 from nightbell.signals.frame import COLUMNS, FRAME_HZ, Frame, frames_in
 from nightbell.signals.readout import Readout
 from nightbell.sources.sim.array import SpikeArray
