@@ -1,8 +1,5 @@
 """A machine is followed at its true pace, whatever else is in the signal."""
 
-from cmath import exp
-from math import pi
-
 import numpy as np
 import pytest
 
@@ -11,11 +8,12 @@ from nightbell.decoders.breaths import BreathCounter
 from nightbell.decoders.rhythm.budget import RhythmSettings
 from nightbell.decoders.rhythm.machines import Machines
 from nightbell.decoders.rhythm.paces import Paces
-from nightbell.decoders.rhythm.timekeeper import Timekeeper
+from nightbell.signals.block import Stream
 from rig import Bench, config, swing
 
 pytestmark = pytest.mark.slow
 PACES = Paces(RhythmSettings(), BreathCounter())
+LOW_BAND = Stream("power", 5, ("lfb",))
 CALLERS = "none", "unheard", "heard"
 
 
@@ -23,6 +21,10 @@ def clean(machines, values, caller="none"):
     for value in values.tolist():
         machines.clean(value, value, PACES, caller)
     return machines
+
+
+def power_of(person, length_s):
+    return np.float32(np.exp(person.log_power(np.arange(length_s * 5) / 5)))
 
 
 def noise(length_s, seed):
@@ -47,16 +49,32 @@ def test_breathing_near_twice_a_pumps_pace_does_not_pull_its_mark():
     assert machines.running[0].per_min == pytest.approx(15.4, abs=0.08)
 
 
-@pytest.mark.parametrize(("call_s", "foretells"), [(60, True), (1500, False)])
-def test_a_forecast_that_a_long_call_kept_from_learning_is_not_trusted(call_s, foretells):
-    keeper = Timekeeper(0, pi / 5)
+@pytest.mark.parametrize("seed", [23, 28, 32])
+def test_after_a_long_call_another_at_the_very_pace_of_a_marked_pump_rings(seed):
+    """Only the low band moves, as on most scalp EEG, so the pump must be foretold."""
+    dice = np.random.default_rng([seed, 7])
+    pace, nats, early_s = dice.uniform(12.2, 17), dice.uniform(0.4, 0.7), dice.uniform(0, 10)
+    person = Person(seed, 3000, pace * (1.25 if pace < 15 else 0.8))
+    person.machine = lambda t_s: swing(120 / pace, nats)(t_s + early_s)
+    person.call(600, 600)
+    person.pace_per_min = pace
+    person.call(1320 + dice.uniform(0, 10), 400)
+    samples, bench = power_of(person, 1500)[:, :1], Bench(config("night-rhythm"))
+    bench.play(samples[:750], LOW_BAND, block_s=50)
+    bench.engine.label_call(bench.calls()[-1].call_id, False)
+    assert bench.play(samples[750:], LOW_BAND, block_s=50).calls()[-1].t_s > 1320
 
-    def second(size, is_quiet):
-        keeper.angle_rad += keeper.rad_per_s
-        return keeper.foretells(size * exp(1j * keeper.angle_rad).real, keeper.angle_rad, is_quiet)
 
-    assert not any(second(1, is_quiet=at_s < 600) for at_s in range(600 + call_s))
-    assert any(second(-1, is_quiet=True) for _ in range(20)) == foretells
+@pytest.mark.parametrize("period_s", [14, 16])
+def test_pulses_that_lose_all_their_overtones_leave_no_echo_that_rings(period_s):
+    def machine(t_s):
+        turn_rad = 2 * np.pi * (t_s - 2) / period_s
+        smooth = 2 / np.pi * np.sin(4 * np.pi / period_s) * np.cos(turn_rad) + 4 / period_s
+        return np.where(t_s < 700, t_s % period_s < 4, smooth)
+
+    person = Person(1, 1300, 15)
+    person.machine = machine
+    assert not Bench(config("night-rhythm")).play(power_of(person, 1300), block_s=50).calls()
 
 
 @pytest.mark.parametrize("seed", [107, 140, 172, 253])
@@ -68,6 +86,5 @@ def test_a_faint_call_that_cancels_an_overtone_of_pulses_rings(seed):
     person.call(500, 400, dice.uniform(0.4, 0.7))
     early_s = dice.uniform(0, period_s)
     person.machine = lambda t_s: nats * ((t_s + early_s) % period_s < width_s)
-    samples = np.float32(np.exp(person.log_power(np.arange(680 * 5) / 5)))
-    first, *_ = Bench(config("night-rhythm")).play(samples, block_s=20).calls()
+    first, *_ = Bench(config("night-rhythm")).play(power_of(person, 680), block_s=20).calls()
     assert first.t_s > 500

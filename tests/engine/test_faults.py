@@ -11,7 +11,7 @@ from nightbell.decoders.rhythm.score import Scorer
 from nightbell.decoders.sequence import Sequence
 from nightbell.engine.engine import SUPERVISION
 from nightbell.engine.health.faults import FAULTS
-from nightbell.signals.block import Stream
+from nightbell.signals.block import Block, Stream
 from nightbell.signals.default_bands import SignalSettings
 from nightbell.sources.sim.sessions import cued_session
 from rig import POWER, Bench, config, noise, simulated, with_policy
@@ -163,6 +163,17 @@ def test_a_decoders_failure_runs_out_in_a_break_unless_it_recurs(break_s, is_men
         monkeypatch.undo()
     bench.play(simulated([], 25, seed=3))
     assert ("decoder_failed" not in bench.engine.faults) == is_mended
+
+
+def test_signal_that_comes_in_bursts_does_not_shorten_a_decoders_failure(monkeypatch):
+    bench = Bench(config("night-rhythm"))
+    with monkeypatch.context() as patch:
+        patch.setattr(Scorer, "score", lambda *_: 1 / 0)
+        bench.play(simulated([], 2))
+    for number, sample in enumerate(simulated([], 110, seed=2)):
+        bench.wait(0 if number % 7 else 1.4)
+        bench.engine.feed(Block(POWER, bench.sample + number, sample[None]), bench.steady_s)
+    assert "decoder_failed" in bench.engine.faults
 
 
 @pytest.mark.parametrize(("action", "rings"), [("call", False), ("wake", True), ("menu", True)])

@@ -10,14 +10,14 @@ from nightbell.decoders.rhythm.listener import LONGEST_BREAK_S, Listener
 from nightbell.decoders.yes_no_model import YesNoSettings
 from nightbell.engine.health import faults
 from nightbell.engine.health.self_test import SelfTest
-from nightbell.engine.health.signal_watch import ScaleWatch, SignalWatch
+from nightbell.engine.health.signal_watch import BRIEF_S, ScaleWatch, SignalWatch
 from nightbell.engine.policy import Policy
 from nightbell.engine.runner import Runner
 from nightbell.engine.settings import Config
 from nightbell.events import Answer, ChannelsChanged, Event, Notice, StreamStarted
 from nightbell.signals.block import Block
 from nightbell.signals.features import Features, Readouts
-from nightbell.signals.frame import FRAME_HZ, Frame, frames_in
+from nightbell.signals.frame import Frame, frames_in
 from nightbell.signals.readout import Readout
 
 if TYPE_CHECKING:
@@ -109,8 +109,8 @@ class Pipeline:
             night.sequence.take_back()
 
     def resume(self, break_s: float) -> None:
-        """The signal has been away for this long. Passing faults ran out meanwhile, too."""
-        self._now += FRAME_HZ * int(max(0, break_s))
+        """Passing faults run out in a break too. A brief one may be a burst that loses nothing."""
+        self._now += frames_in(break_s) if break_s > BRIEF_S else 0
         if break_s > LONGEST_BREAK_S:
             self.runner.forget()
 

@@ -131,8 +131,7 @@ class Runner:
         events = self.decide(frame)
         if calls := [each for each in events if isinstance(each, CallRequested)]:
             self.rang(calls[0].cause)
-            return [each for each in events if not any(each is later for later in calls[1:])]
-        return events
+        return [each for each in events if not any(each is later for later in calls[1:])]
 
     def decide(self, frame: Frame) -> list[Event]:
         """As `step`, but a call that it asks for does not count as rung."""

@@ -79,10 +79,12 @@ class Machine:
         """The pace and the amplitude of the fundamental and of each overtone."""
         return spectrum.aliased(self.per_min * self._orders), np.abs(self._shape)
 
-    def shown_at(self, per_min: float) -> float:
-        """The size of an overtone at this pace that is so sure that only a call could cancel it."""
-        size = self.lines[1][1:] @ (np.abs(self.lines[0][1:] - per_min) <= ON_OVERTONE_PER_MIN)
-        return float(size) if self._age_s > SHOWN_S and self._gain > FAINT_GAIN else 0.0
+    def shown_at(self, per_min: float, raw: Array) -> float:
+        """The size of a sure overtone here. A call cancels one, and leaves the rest in `raw`."""
+        paces, sizes = (each[1:] for each in self.lines)
+        rest = sizes * (np.abs(paces - per_min) > ON_OVERTONE_PER_MIN)
+        is_same = np.interp(paces, spectrum.PER_MIN, raw) @ rest > FAINT_GAIN * rest @ rest
+        return float((sizes - rest).sum()) if is_same and self._age_s > SHOWN_S else 0.0
 
     def room_at(self, per_min: float) -> float:
         """The largest overtone that the others allow at this pace. It is 0 between two of them."""

@@ -20,8 +20,7 @@ CLEAR_OF_NOISE = 4.5
 LEAST_SHARE = 0.08
 """A line that holds less of the signal's variance does no harm."""
 PARTS, STEADY_SHARE, MARKED_SHARE = 4, 0.6, 0.25
-"""A machine has this share of its amplitude, in step, in each part of the window. A carer's word
-stands in for some of it."""
+"""A machine has this share of its amplitude, in step, in each part. A mark needs less."""
 LEVEL_S, RECENT_S, PAUSE_S = 16, 4, 32
 BEATS_S = 80
 """Beside a call that has rung, the power that is left is averaged over this long. Corrections that

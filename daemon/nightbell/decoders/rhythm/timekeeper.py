@@ -21,7 +21,7 @@ class Timekeeper:
         is_off = abs(self._seen - 1) > (BACK_SHARE if self._foretells else JUMP_SHARE)
         self._foretells = is_off and self._kept_s > KEPT_S
         if self._foretells or not is_quiet:  # A call's beats would pull the time that it learns.
-            self._kept_s = max(0, self._kept_s - 0.5)  # Its forecast ages, used or not.
+            self._kept_s -= 0.5 if self._foretells else 0
             self.has_failed = self._foretells and self._kept_s <= KEPT_S
             return self._foretells
         ahead_rad = remainder(angle_rad - self.angle_rad, 2 * pi)

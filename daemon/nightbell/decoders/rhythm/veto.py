@@ -14,6 +14,7 @@ from nightbell.decoders.rhythm.machines import Machines
 from nightbell.decoders.rhythm.paces import Paces
 
 SHORTEST_S, PART_S, LONGEST_S = 32, 56, 120
+FIRST_RING_S = 180  # What may be an echo gets no second ring, or it could ring all night.
 NEARBY = 1.45
 """Paces within this factor are compared. Single breaths, at twice the pace, lie beyond it."""
 ECHO_SHARE = 0.25
@@ -36,8 +37,8 @@ def judge(machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces
     nearby = np.abs(np.log((spectrum.PER_MIN + 1e-9) / pace_per_min)) < np.log(NEARBY)
     peak = int(np.argmax(sampled * nearby))
     per_min = float(spectrum.PER_MIN[peak])
-    is_shown = any(each.shown_at(per_min) > sampled[peak] / 2 for each in machines.running)
-    if raw[peak] < ECHO_SHARE * sampled[peak] and not is_shown:
+    is_shown = any(each.shown_at(per_min, raw) > sampled[peak] / 2 for each in machines.running)
+    if raw[peak] < ECHO_SHARE * sampled[peak] and not (is_shown and lasted_s < FIRST_RING_S):
         return Verdict(per_min, "echo")
     # A pause shifts the phase, and with it that peak, so the pace is read from short parts.
     parts = sliding_window_view(values[:, 0], min(PART_S, len(values)))[::-4]
