@@ -5,6 +5,7 @@ import pytest
 
 from day_person import Person
 from nightbell.decoders.breaths import BreathCounter
+from nightbell.decoders.rhythm import veto
 from nightbell.decoders.rhythm.budget import RhythmSettings
 from nightbell.decoders.rhythm.machines import Machines
 from nightbell.decoders.rhythm.paces import Paces
@@ -75,6 +76,15 @@ def test_pulses_that_lose_all_their_overtones_leave_no_echo_that_rings(period_s)
     person = Person(1, 1300, 15)
     person.machine = machine
     assert not Bench(config("night-rhythm")).play(power_of(person, 1300), block_s=50).calls()
+
+
+@pytest.mark.parametrize(("lasted_s", "is_echo"), [(100, False), (200, True)])
+def test_an_overtone_that_stays_away_can_ring_once_but_not_all_night(lasted_s, is_echo):
+    t_s = np.arange(820)
+    values = sum(swing(16 / order, 0.4 / order**0.5)(t_s) for order in (1, 2, 3, 4))
+    values += noise(820, 1) / 2 - swing(8, 0.4 / 2**0.5)(t_s) * (t_s >= 700)
+    machines = clean(clean(Machines(), values[:700]), values[700:], "unheard")
+    assert (veto.judge(machines, lasted_s, 15, PACES).against == "echo") == is_echo
 
 
 @pytest.mark.parametrize("seed", [107, 140, 172, 253])
