@@ -5,6 +5,7 @@ It holds only the order in which its parts are told. Each part keeps its own sta
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from nightbell import events
 from nightbell.decoders.rhythm.listener import LONGEST_BREAK_S
@@ -15,7 +16,6 @@ from nightbell.engine.pipeline import Pipeline
 from nightbell.engine.policy import Policy
 from nightbell.engine.policy_in_force import Policies
 from nightbell.engine.question_queue import Questions
-from nightbell.engine.runner import DecoderView
 from nightbell.engine.settings import Config
 from nightbell.engine.shared import Shared
 from nightbell.engine.state import Now, State
@@ -24,6 +24,9 @@ from nightbell.engine.when_to_ask import Asking
 from nightbell.events import CallRequested, Event
 from nightbell.signals.block import Block
 from nightbell.signals.frame import Frame
+
+if TYPE_CHECKING:
+    from nightbell.engine.decoder_view import DecoderView
 
 SUPERVISION = Demand("supervision", 0, "supervision")
 
@@ -214,7 +217,7 @@ class Engine:
         return self.pipeline.runner.policy
 
     @property
-    def decoders(self) -> DecoderView:
+    def decoders(self) -> "DecoderView":
         return self.pipeline.runner
 
     @property

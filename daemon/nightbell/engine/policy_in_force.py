@@ -1,6 +1,7 @@
 """Which policy is in force: by the schedule, by an override, or because the person sleeps in."""
 
 from collections.abc import Callable
+from typing import Final
 
 from nightbell.engine.policy import Policy
 from nightbell.engine.schedule import Schedule
@@ -114,10 +115,6 @@ class Policies:
         return policy
 
     def _log_change(self) -> None:
-        if self.override and self.override.by_person:
-            changed = PolicyChanged(policy=self.in_force, reason="person")
-        else:
-            changed = PolicyChanged(
-                policy=self.in_force, reason="override" if self.override else "schedule"
-            )
-        self._shared.events.append(changed)
+        by = self.override
+        reason: Final = "schedule" if not by else "person" if by.by_person else "override"
+        self._shared.events.append(PolicyChanged(policy=self.in_force, reason=reason))

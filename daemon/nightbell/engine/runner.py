@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from math import isnan
-from typing import Protocol
 
 from nightbell.decoders.rhythm.levels import night_level
 from nightbell.engine.day_mode import DayMode
@@ -14,19 +13,6 @@ from nightbell.events import CallRequested, Cause, Event
 from nightbell.signals.frame import Frame
 
 MOST_OVERLAPS = 4
-
-
-class DecoderView(Protocol):
-    """All that may be asked of the decoders from outside the engine."""
-
-    @property
-    def feedback(self) -> tuple[float, bool, bool]: ...
-    @property
-    def in_test_window(self) -> bool: ...
-    @property
-    def may_be_calling(self) -> bool: ...
-    def day_state(self) -> str | None: ...
-    def progress(self) -> dict[str, float]: ...
 
 
 class Runner:

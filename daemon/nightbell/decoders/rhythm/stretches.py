@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
-
 from nightbell.decoders.rhythm import spectrum
 from nightbell.decoders.rhythm.budget import PACES_PER_MIN
 from nightbell.decoders.rhythm.machines import SAME_PER_MIN, WINDOWS_S, Machines
@@ -32,12 +30,7 @@ class Stretches:
         self._new: list[RuledOut] = []
 
     def note(
-        self,
-        per_min: float,
-        reason: Reason,
-        lasted_s: float,
-        now_s: int,
-        overtones: Iterable[float] = (),
+        self, per_min: float, reason: Reason, lasted_s: float, now_s: int, *overtones: float
     ) -> None:
         paces = [per_min, *overtones]
         if reason == "marked" or not self._goes_on(paces, now_s):
@@ -59,7 +52,7 @@ class Stretches:
             shares = (followed | machine.marked) * sizes**2 / 2 / (variance + 1e-12)
             lines = per_min[shares > AUDIBLE_SHARE / 3]
             if (is_quiet and shares.max() > AUDIBLE_SHARE) or self._goes_on(lines, now_s):
-                self.note(float(per_min[np.argmax(shares)]), "machine", WINDOWS_S[-1], now_s, lines)
+                self.note(float(per_min[shares.argmax()]), "machine", WINDOWS_S[-1], now_s, *lines)
 
     def take(self) -> list[RuledOut]:
         new, self._new = self._new, []

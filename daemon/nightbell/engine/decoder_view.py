@@ -1,0 +1,16 @@
+"""A type for the checker, which the daemon never loads."""
+
+from typing import Protocol
+
+
+class DecoderView(Protocol):
+    """All that may be asked of the decoders from outside the engine."""
+
+    @property
+    def feedback(self) -> tuple[float, bool, bool]: ...
+    @property
+    def in_test_window(self) -> bool: ...
+    @property
+    def may_be_calling(self) -> bool: ...
+    def day_state(self) -> str | None: ...
+    def progress(self) -> dict[str, float]: ...
