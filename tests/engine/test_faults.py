@@ -113,6 +113,28 @@ def test_bad_signal_rings_as_a_fault_never_as_a_call_and_then_clears(stream, how
     assert not bench.play(good(2), stream).engine.faults
 
 
+@pytest.mark.parametrize("stream", [EEG, POWER], ids=str)
+def test_a_restart_ends_a_loop_only_if_it_brings_new_data(stream):
+    def good(length_s, seed):
+        return noise(length_s, stream, seed) if stream == EEG else simulated([], length_s, seed)
+
+    loop = good(8, seed=1)
+    bench = Bench(config("night-rhythm")).play(np.tile(loop, (2, 1)), stream)
+    for _ in range(2):
+        bench.sample = 0
+        bench.play(loop, stream)
+        assert "signal_frozen" in bench.engine.faults
+    assert not bench.named("fault.cleared")
+    bench.sample = 0
+    assert "signal_frozen" not in bench.play(good(5, seed=2), stream).engine.faults
+
+
+def test_a_source_that_plays_the_same_start_again_is_not_frozen():
+    bench = Bench(config("night-rhythm")).play(simulated([], 20))
+    bench.sample = 0
+    assert not bench.play(simulated([], 20)).faults_raised()
+
+
 def test_a_dead_channel_is_left_out_and_the_person_can_still_call():
     samples = noise(120, EEG) * np.repeat(simulated([(40, "call")], 120)[:, :1] / 400, 50, axis=0)
     samples[:, 0] = 0

@@ -15,7 +15,7 @@ from nightbell.engine.policy import Policy
 from nightbell.engine.runner import Runner
 from nightbell.engine.settings import Config
 from nightbell.events import Answer, ChannelsChanged, Event, Notice, StreamStarted
-from nightbell.signals.block import Block
+from nightbell.signals.block import Block, Stream
 from nightbell.signals.features import Features, Readouts
 from nightbell.signals.frame import Frame, frames_in
 from nightbell.signals.readout import Readout
@@ -86,7 +86,7 @@ class Pipeline:
         if policy != self.runner.policy:
             self.runner.follow(policy)
         if self.features and config.settings.signal != before.settings.signal:
-            self.features = Features(self.features.stream, config.settings.signal, self._readouts())
+            self.features = self._fresh_features(self.features.stream)
         elif self.features:
             self.features.use(self._readouts())
 
@@ -148,6 +148,13 @@ class Pipeline:
         calibrations = self._config.calibrations.items()
         return {k: (c.number, c.readout) for k, c in calibrations if isinstance(c.readout, Readout)}
 
+    def _fresh_features(self, stream: Stream) -> Features:
+        """A restart cures frozen signal only if it brings new data, so the old are remembered."""
+        features = Features(stream, self._config.settings.signal, self._readouts())
+        if "signal_frozen" in self.faults and self.features and self.features.stream == stream:
+            features.quality.loops = self.features.quality.loops
+        return features
+
     def _answers(self, block: Block) -> list[Answer]:
         settings, calibration = self.yes_no, self._config.calibrations.get("yes-no")
         number = calibration.number if calibration else 0
@@ -178,19 +185,14 @@ class Pipeline:
                 return self.features
 
         self.restarts += 1
-        self.features = Features(stream, self._config.settings.signal, self._readouts())
+        self.features = self._fresh_features(stream)
         self._last = Frame(-1)
         if gap_s > LONGEST_GAP_S and self.restarts > 1:
             self.runner.forget()
         self.runner.bridge()
-        events.append(
-            StreamStarted(
-                kind=stream.kind,
-                rate_hz=stream.rate_hz,
-                channel_count=len(stream.channels),
-                t_s=block.first_sample / stream.rate_hz,
-            )
-        )
+        kind, rate_hz, count = stream.kind, stream.rate_hz, len(stream.channels)
+        t_s = block.first_sample / rate_hz
+        events.append(StreamStarted(kind=kind, rate_hz=rate_hz, channel_count=count, t_s=t_s))
         events += [Notice(message=notice) for notice in self.features.defaults.notices]
         if stream.kind != "features":
             events += [

@@ -54,7 +54,7 @@ class Features:
             self._muscle = Muscle(stream, index, settings.mains_hz)
         self._muscle_lost_frames = 0
         self._framer = Framer(stream.rate_hz)
-        self._quality = Quality(stream, self._brain)
+        self.quality = Quality(stream, self._brain)
         self._probation = Probation(self._brain)
         self._usable, self._all_usable = self._brain, True
         self._past: deque[tuple[Span, Array]] = deque(maxlen=RUN_IN_FRAMES)
@@ -122,7 +122,7 @@ class Features:
         frames: list[Frame] = []
         with np.errstate(all="ignore"):  # Bad signal is expected, and comes out as NaN.
             if span:
-                problems = self._quality.judge(span)
+                problems = self.quality.judge(span)
                 self.problems = problems[-1]
                 measure = self._measure_leads if self.stream.kind == "voltage" else self._measure
                 frames = measure(span, problems)

@@ -51,7 +51,7 @@ class Quality:
         """Only the `brain` channels are judged, so that no other can hide or cause a problem."""
         self._kind = stream.kind
         self._judged = np.flatnonzero(brain_mask(stream) if brain is None else brain)
-        self._loops = _LoopFinder(max(stream.rate_hz, 5))
+        self.loops = _LoopFinder(max(stream.rate_hz, 5))
         self._hum = HumFinder(
             replace(stream, channels=tuple(stream.channels[i] for i in self._judged))
         )
@@ -69,7 +69,7 @@ class Quality:
 
     def _judge(self, span: Span) -> Array:
         problems = np.zeros((span.size, span.samples.shape[1]), np.uint8)
-        if looped := self._loops.repeats(span):
+        if looped := self.loops.repeats(span):
             problems[looped] = Problem.FROZEN
         least, most = float(span.samples.min()), float(span.samples.max())
         if self._kind == "voltage":
