@@ -21,7 +21,7 @@ from nightbell.decoders.rhythm.attempt import CHANCE_NATS, FURTHER_NATS, Attempt
 from nightbell.decoders.rhythm.budget import RhythmSettings
 from nightbell.decoders.rhythm.evidence import STYLES, Hypotheses
 from nightbell.decoders.rhythm.high_band import HighBand
-from nightbell.decoders.rhythm.levels import Level, View
+from nightbell.decoders.rhythm.levels import BACKUP_NATS, Level, View
 from nightbell.decoders.rhythm.machine import Caller
 from nightbell.decoders.rhythm.machines import SAME_PER_MIN, Machines
 from nightbell.decoders.rhythm.paces import COUNT, Paces
@@ -50,7 +50,8 @@ BROKEN_OFF_S = 60
 """A rhythm whose evidence has been gone for this long is no longer the one that rang."""
 BACKUP_WAITS_S = 90
 """A slow level waits this long for an attempt to go on, before that is a near miss."""
-ALONE_EVERY_S = 10
+ALONE_EVERY_S, ALONE_S = 10, 100
+"""How often a second rhythm is sought, and for how long the first must have been steady."""
 PLAIN_NATS = 0.2
 """The amplitude of a machine that is more than the usual trace of breathing."""
 MARKED_S = 150
@@ -99,7 +100,7 @@ class Listener:
         """The pace of the newest finding."""
         self._calls: dict[str, tuple[float, float]] = {}
         """By id, the pace of each call whose rhythm may still go on, and since when."""
-        self._heard_s, self._bridged_s = 0, -SCRAP_S
+        self._heard_s, self._bridged_s, self._loud_per_min = 0, -SCRAP_S, nan
         self._hypotheses, self._stretches = Hypotheses(COUNT), Stretches()
         self._ended: dict[View, Attempt] = {}
         self._outside_nats = dict.fromkeys(VIEWS, 0.0)
@@ -110,6 +111,7 @@ class Listener:
         self.settings, self._paces = settings, Paces(settings, self.breaths)
         self._settled_s = self.now_s
         """No second before this is weighed again: it is spent, or was under other rules."""
+        self._found_s = dict.fromkeys(VIEWS, self.now_s)
         self._weigh()
 
     # What is heard
@@ -192,15 +194,16 @@ class Listener:
 
     def _reaches_alone(self, level: Level) -> bool:
         """Two rhythms at once dilute each other, so a copy is asked without the larger one."""
-        if self.now_s % ALONE_EVERY_S or not 0 < level.after_s <= self.under_way_s():
+        since_s = self.now_s - self._found_s[level.view]
+        if self.now_s % ALONE_EVERY_S or since_s < ALONE_S or isnan(per_min := self._loud_per_min):
             return False
-        pace_per_min, against = self.verdict("night")
-        if against or not (alone := deepcopy(self)).mark_machine(pace_per_min):
+        lasted_s = min(since_s, max(ALONE_S, self.under_way_s()))
+        if not (alone := deepcopy(self)).mark_machine(per_min, lasted_s):
             return False
-        attempt = alone.attempts[level.view]
-        is_there = attempt.nats >= level.limit_nats and attempt.stalled_s < ALONE_EVERY_S
+        attempt, needed_nats = alone.attempts[level.view], min(level.limit_nats, BACKUP_NATS)
+        is_there = attempt.nats >= needed_nats and attempt.stalled_s < ALONE_EVERY_S
         if found := is_there and not alone.verdict(level.view).against:
-            self.pace_per_min = pace_per_min
+            self.pace_per_min, self._found_s[level.view] = per_min, self.now_s
         return found
 
     def verdict(self, view: View, outside: bool = False) -> veto.Verdict:
@@ -229,7 +232,7 @@ class Listener:
 
     def rang(self, view: View = "night") -> None:
         """The person has been heard, by this evidence or by another detector."""
-        self.rung = Rung(view, self.now_s)
+        self.rung, self._found_s = Rung(view, self.now_s), dict.fromkeys(VIEWS, self.now_s)
 
     def name_call(self, call_id: str) -> None:
         has_just_rung = self.rung and self.rung.at_s == self.now_s
@@ -238,8 +241,9 @@ class Listener:
             self._calls = dict([*self._calls.items(), (call_id, call)][-MOST_CALLS:])
 
     def _plain_per_min(self) -> float:
-        """The pace of the rhythm under way, or NaN if it has not had enough evidence to ring."""
-        return self.verdict("all").pace_per_min if self.attempts["all"].enough_s < inf else nan
+        """The pace of the rhythm under way, or NaN if it is too faint to ring."""
+        is_enough = self.attempts["all"].enough_s < inf
+        return self.verdict("all").pace_per_min if is_enough else self._loud_per_min
 
     def ask_for_more(self, view: View) -> None:
         """A finding did not ring. The evidence stays, and a further call's worth finds again."""
@@ -358,9 +362,12 @@ class Listener:
             self._weigh_again(count_s)
         if self._high and not (self.marked_per_min or self.under_way_s("all")):
             self._high = None
+        if self.now_s % ALONE_EVERY_S == 0:
+            machines = next(iter(signals)).machines
+            self._loud_per_min = veto.loudest_per_min(machines, ALONE_S, self._paces)
         if not self.attempts["all"].has_faded:
             self._heard_s = self.now_s
-        elif self.now_s - self._heard_s > BROKEN_OFF_S:
+        elif self.now_s - self._heard_s > BROKEN_OFF_S and isnan(self._loud_per_min):
             self._calls = {}
         if self.rung and self.attempts[self.rung.view].has_faded:
             self._ended = {}

@@ -19,6 +19,7 @@ NEARBY = 1.45
 """Paces within this factor are compared. Single breaths, at twice the pace, lie beyond it."""
 ECHO_SHARE = 0.25
 """With less than this share of its amplitude in the raw signal, a rhythm is of our own making."""
+LOUD_SHARE = 0.25  # The larger of two rhythms has this much of the variance, even in noise.
 
 Reason = Literal["pace", "machine", "marked"]
 
@@ -28,6 +29,16 @@ class Verdict(NamedTuple):
     against: Reason | Literal["echo", "misfit"] | None
     """None if it may be the person's. An echo is left by taking out what is no longer there, and
     a misfit by taking out an overtone at the wrong size."""
+
+
+def loudest_per_min(machines: Machines, lasted_s: int, paces: Paces) -> float:
+    """The pace of a rhythm that holds much of the last seconds and may be a call, or NaN."""
+    values = spectrum.centred(machines.history[-lasted_s:, :1])
+    sizes = spectrum.amplitudes(values)[0] * paces.calls(spectrum.PER_MIN)
+    if sizes.max() ** 2 / 2 <= LOUD_SHARE * values.var():
+        return np.nan
+    per_min, against = judge(machines, lasted_s, spectrum.PER_MIN[sizes.argmax()], paces)
+    return np.nan if against else per_min
 
 
 def judge(machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces) -> Verdict:
