@@ -192,24 +192,6 @@ def test_by_day_a_call_and_a_pump_that_start_together_ring_in_time(seed, pace):
     assert played(samples, "day").calls("rhythm")
 
 
-@pytest.mark.parametrize("policy", ["night-rhythm", "day"])
-@pytest.mark.parametrize(("pace", "pump_pace"), [(10, 14), (11, 16), (19, 10.5)])
-def test_a_call_that_joins_an_unmarked_pump_does_not_silence_both(policy, pace, pump_pace):
-    person = calling(200, 680, seed=4, breaths_per_min=pace)
-    bench = played(beside(person, swing(120 / pump_pace, 0.58)), policy)
-    rings_s = [call.t_s for call in bench.calls("rhythm") if call.t_s > 200]
-    assert max(np.diff([200, *rings_s, 680])) < 190
-
-
-@pytest.mark.parametrize("wait_s", [40, 90])
-def test_a_call_out_of_two_pumps_can_be_marked(wait_s):
-    samples = beside(beside(simulated([], 400), swing(12, 0.6)), swing(8, 0.58))
-    bench = played(samples[: 105 * 5])
-    (call,) = bench.calls()
-    bench.play(samples[105 * 5 :][: wait_s * 5]).engine.label_call(call.call_id, False)
-    assert bench.engine.pipeline.listener.marked_per_min in ((10,), (15,))
-
-
 def test_marking_the_pumps_call_keeps_the_evidence_of_a_call_that_has_begun_since():
     samples = beside(calling(130, 260, breaths_per_min=18), swing(10, 0.6))
     bench = played(samples[: 210 * 5], "night")

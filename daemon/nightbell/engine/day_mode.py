@@ -57,8 +57,7 @@ class DayMode:
         return self.decoder.step(frame.day)
 
     def act(self, frame: Frame, found: str | None) -> list[Event]:
-        events: list[Event] = []
-        t_s = frame.t_s
+        events, t_s = list[Event](), frame.t_s
         if self.idle and self.idle.step(frame.idle):
             events.append(IdleChanged(state="active" if self.idle.active else "idle", t_s=t_s))
         if found == "escape":

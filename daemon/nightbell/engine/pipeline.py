@@ -43,10 +43,9 @@ class Pipeline:
         self.features: Features | None = None
         self.frames: list[Frame] = []
         """The frames that the newest block completed."""
-        self.restarts = 0
+        self.restarts = self.end_sample = 0
         self.runner = Runner(policy)
         self._config = config
-        self.end_sample = 0
         self.still_asking: YesNoSettings | None = None
         """What a question that must outlast a change of policy was asked with."""
         self._self_test = SelfTest()

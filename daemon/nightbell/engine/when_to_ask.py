@@ -39,11 +39,9 @@ class Asking:
         return question_id
 
     def ask_for_nurse(self, attempt: int = 1) -> None:
+        question_id = f"q{self._shared.new_id()}"
         question = QuestionAsked(
-            question_id=f"q{self._shared.new_id()}",
-            question=NURSE_QUESTION,
-            purpose="nurse",
-            attempt=attempt,
+            question_id=question_id, question=NURSE_QUESTION, purpose="nurse", attempt=attempt
         )
         self.questions.ask(question, self._pipeline.yes_no)
         self._pipeline.still_asking = self._pipeline.yes_no.model_copy(update={"enabled": True})

@@ -104,6 +104,7 @@ class Listener:
         self._hypotheses, self._stretches = Hypotheses(COUNT), Stretches()
         self._ended: dict[View, Attempt] = {}
         self._outside_nats = dict.fromkeys(VIEWS, 0.0)
+        self._alone_due_s = dict.fromkeys(VIEWS, float(ALONE_S))
         self.follow(settings)
 
     def follow(self, settings: RhythmSettings) -> None:
@@ -111,7 +112,6 @@ class Listener:
         self.settings, self._paces = settings, Paces(settings, self.breaths)
         self._settled_s = self.now_s
         """No second before this is weighed again: it is spent, or was under other rules."""
-        self._found_s = dict.fromkeys(VIEWS, self.now_s)
         self._weigh()
 
     # What is heard
@@ -194,17 +194,18 @@ class Listener:
 
     def _reaches_alone(self, level: Level) -> bool:
         """Two rhythms at once dilute each other, so a copy is asked without the larger one."""
-        since_s = self.now_s - self._found_s[level.view]
-        if self.now_s % ALONE_EVERY_S or since_s < ALONE_S or isnan(per_min := self._loud_per_min):
+        is_due = self.now_s % ALONE_EVERY_S == 0 and self.now_s >= self._alone_due_s[level.view]
+        if not is_due or isnan(per_min := self._loud_per_min) or self.has_mark_at(per_min):
             return False
-        lasted_s = min(since_s, max(ALONE_S, self.under_way_s()))
-        if not (alone := deepcopy(self)).mark_machine(per_min, lasted_s):
+        if not (alone := deepcopy(self)).mark_machine(per_min, max(ALONE_S, self.under_way_s())):
             return False
-        attempt, needed_nats = alone.attempts[level.view], min(level.limit_nats, BACKUP_NATS)
-        is_there = attempt.nats >= needed_nats and attempt.stalled_s < ALONE_EVERY_S
-        if found := is_there and not alone.verdict(level.view).against:
-            self.pace_per_min, self._found_s[level.view] = per_min, self.now_s
-        return found
+        other, attempt = alone.attempts[level.view], self.attempts[level.view]
+        is_there = other.nats >= min(level.limit_nats, BACKUP_NATS)
+        if not is_there or other.stalled_s >= ALONE_EVERY_S or alone.verdict(level.view).against:
+            return False
+        # Either may be the person's, so the finding has no pace, and is as old as the older one.
+        self.pace_per_min, attempt.began_s = nan, min(attempt.began_s, self.now_s - ALONE_S)
+        return True
 
     def verdict(self, view: View, outside: bool = False) -> veto.Verdict:
         """Whose rhythm the most evidence comes from."""
@@ -232,7 +233,10 @@ class Listener:
 
     def rang(self, view: View = "night") -> None:
         """The person has been heard, by this evidence or by another detector."""
-        self.rung, self._found_s = Rung(view, self.now_s), dict.fromkeys(VIEWS, self.now_s)
+        # A second rhythm that joins the one that rang is a new attempt, and need not wait as long.
+        wait_s = self.settings.recall_s if isnan(self.pace_per_min) else ALONE_S
+        self.rung = Rung(view, self.now_s)
+        self._alone_due_s = dict.fromkeys(VIEWS, self.now_s + max(ALONE_S, wait_s))
 
     def name_call(self, call_id: str) -> None:
         has_just_rung = self.rung and self.rung.at_s == self.now_s
@@ -249,7 +253,7 @@ class Listener:
         """A finding did not ring. The evidence stays, and a further call's worth finds again."""
         attempt = self.attempts[view]
         attempt.bar_nats, attempt.found_s = attempt.nats + FURTHER_NATS, self.now_s
-        attempt.accounted_for = True
+        attempt.accounted_for, self._alone_due_s[view] = True, self.now_s + ALONE_S
 
     def hold_back(self, level: Level) -> None:
         """What stands at this level must not ring as it is. A few more seconds of it will."""
@@ -363,8 +367,8 @@ class Listener:
         if self._high and not (self.marked_per_min or self.under_way_s("all")):
             self._high = None
         if self.now_s % ALONE_EVERY_S == 0:
-            machines = next(iter(signals)).machines
-            self._loud_per_min = veto.loudest_per_min(machines, ALONE_S, self._paces)
+            low = [signal.machines for name, signal in self.signals.items() if name != "high"]
+            self._loud_per_min = veto.loudest_per_min(low, ALONE_S, self._paces)
         if not self.attempts["all"].has_faded:
             self._heard_s = self.now_s
         elif self.now_s - self._heard_s > BROKEN_OFF_S and isnan(self._loud_per_min):

@@ -31,14 +31,15 @@ class Verdict(NamedTuple):
     a misfit by taking out an overtone at the wrong size."""
 
 
-def loudest_per_min(machines: Machines, lasted_s: int, paces: Paces) -> float:
-    """The pace of a rhythm that holds much of the last seconds and may be a call, or NaN."""
-    values = spectrum.centred(machines.history[-lasted_s:, :1])
-    sizes = spectrum.amplitudes(values)[0] * paces.calls(spectrum.PER_MIN)
-    if sizes.max() ** 2 / 2 <= LOUD_SHARE * values.var():
-        return np.nan
-    per_min, against = judge(machines, lasted_s, spectrum.PER_MIN[sizes.argmax()], paces)
-    return np.nan if against else per_min
+def loudest_per_min(signals: list[Machines], lasted_s: int, paces: Paces) -> float:
+    """The pace of a rhythm that holds much of a signal's last seconds and may be a call, or NaN."""
+    for machines in signals:
+        values = spectrum.centred(machines.history[-lasted_s:, :1])
+        sizes = spectrum.amplitudes(values)[0] * paces.calls(spectrum.PER_MIN)
+        if sizes.max() ** 2 / 2 > LOUD_SHARE * values.var():
+            per_min, against = judge(machines, lasted_s, spectrum.PER_MIN[sizes.argmax()], paces)
+            return np.nan if against else per_min
+    return np.nan
 
 
 def judge(machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces) -> Verdict:
