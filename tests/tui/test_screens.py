@@ -6,6 +6,7 @@ from types import UnionType
 from typing import Literal, get_args, get_origin
 
 import pytest
+from textual.app import App
 from textual.geometry import Region
 from textual.widgets import TabbedContent
 
@@ -18,6 +19,7 @@ from nightbell_tui.app import PANES
 from nightbell_tui.bars import verdict
 from nightbell_tui.panes.calibration import MOVEMENT_TITLE, TRACE_TITLES
 from nightbell_tui.sentences import sentence
+from nightbell_tui.table import Table
 from nightbell_tui.words import bar
 from rig import Bench, calibrate_listener, calling, config, simulated
 from technician import screen_text, technician
@@ -121,12 +123,16 @@ async def test_a_change_of_tab_that_arrives_while_quitting_is_no_crash(site, mon
     assert not tech.app.return_code
 
 
-async def test_a_table_that_is_drawn_before_it_is_measured_is_not_left_cut_off(site):
-    async with technician(site) as tech:
-        await tech.press("4", "0 events")
-        table, lines = tech.app.query_one("LogsPane DataTable"), Region(0, 0, 40, 2)
-        table.clear(columns=True).add_column("A")
+async def test_a_table_that_is_drawn_before_it_is_measured_is_not_left_cut_off():
+    """The table stands alone, because a pane may fill its own again at any moment."""
+    async with App().run_test() as pilot:
+        table, lines = Table(), Region(0, 0, 40, 2)
+        table.styles.height = 10  # A resize would redraw it anyway.
+        await pilot.app.mount(table)
+        column = table.add_column("A")
+        await pilot.pause()
         table.add_row("a long cell")
-        table.render_lines(lines)
-        await tech.pilot.pause()
+        assert "a long cell" not in table.render_lines(lines)[1].text
+        while table.columns[column].content_width < len("a long cell"):
+            await pilot.pause()
         assert "a long cell" in table.render_lines(lines)[1].text
