@@ -12,7 +12,6 @@ from nightbell.signals.block import Array, Stream
 from nightbell.signals.channels import find_channel
 from nightbell.signals.framer import Span
 from nightbell.signals.running_mean import NIGHT_MEAN_FRAMES, RunningMean
-from nightbell.signals.spikes import UnitGuard
 
 
 class SpatialFilter(Model):
@@ -129,7 +128,10 @@ class Scorer:
         self._bias, self._unseen_power = readout.bias + plan.offset, plan.unseen_power
         self._power = None
         self._windows = [RunningMean(size, (size + 1) // 2) for size in readout.windows_frames]
-        self._units = UnitGuard(readout.resting_hz)
+        if readout.resting_hz:
+            from nightbell.signals.spikes import UnitGuard
+
+            self._units = UnitGuard(readout.resting_hz)
         self.recent = RunningMean(NIGHT_MEAN_FRAMES)
         if readout.kind == "voltage":
             weights = np.zeros((len(readout.filters), len(stream.channels)))
@@ -154,7 +156,7 @@ class Scorer:
         if self.readout.resting_hz and (absent := bad | self.lost).any():
             few = bad.mean(axis=1, keepdims=True) <= lost_leads.MOST_WEIGHT_LOST
             rates_hz = np.where(absent, np.where(few, self.readout.resting_hz, np.nan), rates_hz)
-        return self._units.tamed(rates_hz)
+        return self._units.tamed(rates_hz) if self.readout.resting_hz else rates_hz
 
     def terms(self, levels: Array) -> Array:
         """What the weights apply to."""
