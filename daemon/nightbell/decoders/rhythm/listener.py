@@ -25,7 +25,7 @@ from nightbell.decoders.rhythm.levels import BACKUP_NATS, Level, View
 from nightbell.decoders.rhythm.machine import Caller
 from nightbell.decoders.rhythm.machines import SAME_PER_MIN, Machines
 from nightbell.decoders.rhythm.paces import COUNT, Paces
-from nightbell.decoders.rhythm.score import Scorer
+from nightbell.decoders.rhythm.score import CYCLE_S, Scorer
 from nightbell.decoders.rhythm.stretches import RuledOut, Stretches
 from nightbell.signals.block import Array
 from nightbell.signals.frame import FRAME_HZ
@@ -76,8 +76,8 @@ class Signal:
         sampled, averaged = (good[-1], sum(good) / len(good)) if present else (nan, nan)
         score = self.scorer.score(self.machines.clean(sampled, averaged, paces, caller))
         self.missing_s = 0 if present else self.missing_s + 1
-        # A cough must not pass for a machine, or hide one. The crest of a large call is no cough.
-        if isnan(score) and caller == "none":
+        # A cough must not pass for a machine, or hide one. A large call has a crest in each cycle.
+        if isnan(score) and (caller == "none" or self.scorer.calm_s > 2 * CYCLE_S):
             self.machines.history[-1] = nan
         return score
 
@@ -213,7 +213,7 @@ class Listener:
         best = np.unravel_index(np.argmax(self._hypotheses.ratios * weights), weights.shape)
         machines = list(self.signals.values())[best[0]].machines
         per_min = self._paces.per_min()[best[2]]
-        return veto.judge(machines, self.under_way_s(view), per_min, self._paces)
+        return veto.judge(machines, self.under_way_s(view), per_min, self._paces, bool(self.rung))
 
     def news(self, level: Level) -> list[NearMiss | RuledOut]:
         """Ask each second, of the level that rings: what came near it, or was kept from it."""
@@ -368,7 +368,10 @@ class Listener:
             self._high = None
         if self.now_s % ALONE_EVERY_S == 0:
             low = [signal.machines for name, signal in self.signals.items() if name != "high"]
-            self._loud_per_min = veto.loudest_per_min(low, ALONE_S, self._paces)
+            self._loud_per_min = per_min = veto.loudest_per_min(low, ALONE_S, self._paces)
+            if not isnan(per_min) and low[0].is_masked(per_min, ALONE_S):
+                for each in self.attempts.values():  # What it has lost is no sign of its end.
+                    each.peak_nats = max(CHANCE_NATS, each.nats)
         if not self.attempts["all"].has_faded:
             self._heard_s = self.now_s
         elif self.now_s - self._heard_s > BROKEN_OFF_S and isnan(self._loud_per_min):

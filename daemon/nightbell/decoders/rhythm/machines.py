@@ -36,6 +36,7 @@ REPLACING_SHARE = 0.45
 HIDING_NATS = 0.18
 """A machine with a smaller RMS hides no call. It may be one overtone of a train of pulses, whose
 others would only gain from a second hearing."""
+SLOW_PER_MIN, MASKING_SHARE = 8, 0.35  # A wave that is slower and larger stalls a call's evidence.
 ADRIFT_S = 16
 """After a break, the phase is sought afresh for this long."""
 
@@ -72,6 +73,13 @@ class Machines:
             beyond = min(sizes[1:].max(), sizes.max() / (len(sizes) + 1))
             most += max(RESIDUE_SHARE * near, FAR_RESIDUE_SHARE * sizes.max(), beyond)
         return most
+
+    def is_masked(self, per_min: float, lasted_s: int) -> bool:
+        """Whether a rhythm has kept this pace up to now, beside a large and slower wave."""
+        both = spectrum.centred(self.history[-lasted_s:, ::2]).T
+        raw = spectrum.amplitudes(both[1, -lasted_s // 2 :])
+        is_beside = raw[spectrum.PER_MIN < SLOW_PER_MIN].max() > MASKING_SHARE * raw.max()
+        return is_beside and all(_is_steady(each, per_min, STEADY_SHARE) for each in both)
 
     def lose_phase(self) -> None:
         self._since_break_s = 0

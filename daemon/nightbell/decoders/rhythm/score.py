@@ -33,18 +33,14 @@ CORRELATION_S, MOST_CORRELATION = 30, 0.95
 
 class Scorer:
     def __init__(self) -> None:
+        self.level = 0.0  # The log power of late.
         self.discount = 0.0
         """What the newest second's evidence is lowered by for slow noise, in nats."""
         self._window: deque[float] = deque(maxlen=WINDOW_S)
-        self._mean = self._scale = self._z = self._least_step_nats = 0.0
+        self._scale = self._z = self._least_step_nats = 0.0
         self._lagged, self._square = 0.0, 1.0
-        self._burst_s = 0
+        self._burst_s = self.calm_s = 0  # The seconds of a burst, and those since the one before.
         self._after_step: list[float] | None = None
-
-    @property
-    def level(self) -> float:
-        """The log power of late."""
-        return self._mean
 
     def recentre(self, least_nats: float = 0) -> None:
         """The level may have stepped, by `least_nats` or more, as it does with other channels."""
@@ -58,13 +54,13 @@ class Scorer:
         window = self._window
         if len(window) > SETTLING_S:
             most = OUTLIER_SDS * self._scale + 1e-3
-            log_power = min(max(log_power, self._mean - most), self._mean + most)
+            log_power = min(max(log_power, self.level - most), self.level + most)
         window.append(log_power)
         self._follow_fall()
-        self._mean = sum(window) / len(window)
+        self.level = sum(window) / len(window)
         if len(window) <= SETTLING_S:
             return nan
-        centred = [x - self._mean for x in window]
+        centred = [x - self.level for x in window]
         whitened = [x - WHITENING * before for before, x in pairwise(centred)]
         self._scale = sqrt(sum([w * w for w in whitened]) / len(whitened))
         z = SOFT_CLIP * tanh(whitened[-1] / (self._scale + 1e-9) / SOFT_CLIP)
@@ -78,18 +74,19 @@ class Scorer:
         if self._after_step is None:
             return False
         self._after_step.append(log_power)
-        step = sum(self._after_step) / len(self._after_step) - self._mean
+        step = sum(self._after_step) / len(self._after_step) - self.level
         if abs(step) > max(STEP_SDS * self._scale, self._least_step_nats):
             if len(self._after_step) < SETTLING_S:
                 return True
             self._window = deque([x + step for x in self._window], WINDOW_S)
-            self._mean += step
+            self.level += step
         self._after_step = None
         return False
 
     def _is_burst(self, log_power: float) -> bool:
         """A cough counts as missing. A burst that lasts is a change of level."""
         far = len(self._window) == WINDOW_S and log_power > max(self._window) + BURST_NATS
+        self.calm_s = self.calm_s if far else 1 if self._burst_s else self.calm_s + 1
         self._burst_s = self._burst_s + 1 if far else 0
         return 0 < self._burst_s <= LONGEST_BURST_S
 

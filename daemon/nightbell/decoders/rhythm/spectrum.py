@@ -16,6 +16,8 @@ FUNDAMENTAL_SHARE = 0.75
 OVERTONES, OVERTONE_SLACK = (2, 3, 4, 5), 1.2
 FALL_PER_ORDER = 1.3
 """An overtone of a pulse is up to this many times the next one."""
+AROUND_OVERTONE, IN_STEP_SHARE = np.array([[1, 2, 3, 4], [2, 3, 4, 5]]) / [[2], [3]], 0.75
+"""Only overtones 2 and 3 are foretold, as a caller's pauses put lines as close as later ones."""
 ALIAS_SHARE = 0.7
 """Averaging over a second keeps over 80 % of a call's amplitude, and under half of an alias's."""
 FEWEST_ORDERS, MOST_ORDERS = 4, 16
@@ -76,6 +78,19 @@ def is_any_overtone(sizes: Array, per_min: float) -> bool:
     """Whether the line at this pace may belong to a slower wave. `sizes` is by PER_MIN."""
     lines = {order: aliased(per_min / order * np.arange(2 * order + 2)) for order in OVERTONES}
     return any(is_overtone(np.interp(at, PER_MIN, sizes), order) for order, at in lines.items())
+
+
+def is_in_step(raw: Array, per_min: float, recent_s: int) -> bool:
+    """Whether the overtones around this pace foretell its recent line, so that no call is in it."""
+    nearby = per_min + np.linspace(-40, 40, 13)[:, None, None] / recent_s
+    paces = (nearby * AROUND_OVERTONE).reshape(-1, 4, 1)
+    turned = np.exp(-1j * np.pi / 60 * paces * np.arange(len(raw))) * centred(raw)[:, 0]
+    sizes = (np.abs(turned[:, ::2].mean(axis=2)) * [1, FALL_PER_ORDER]).min(axis=1)
+    before, _, following, last = turned[best := sizes.argmax()].mean(axis=1)
+    # From each overtone of a pulse or a sawtooth to the next, the phase turns by the same angle.
+    foretold = sizes[best] * np.exp(0.5j * np.angle(before * following))
+    foretold *= np.sign((before * last * (following * foretold).conjugate()).real)
+    return bool(abs(turned[best, 1, -recent_s:].mean() - foretold) < IN_STEP_SHARE * sizes[best])
 
 
 def is_alias(cleaned: Array, averaged: Array, raw: Array) -> Array:

@@ -19,6 +19,7 @@ NEARBY = 1.45
 """Paces within this factor are compared. Single breaths, at twice the pace, lie beyond it."""
 ECHO_SHARE = 0.25
 """With less than this share of its amplitude in the raw signal, a rhythm is of our own making."""
+ENDED_SHARE = 0.5  # A call whose last seconds have less of its amplitude than this is over.
 LOUD_SHARE = 0.25  # The larger of two rhythms has this much of the variance, even in noise.
 
 Reason = Literal["pace", "machine", "marked"]
@@ -42,9 +43,11 @@ def loudest_per_min(signals: list[Machines], lasted_s: int, paces: Paces) -> flo
     return np.nan
 
 
-def judge(machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces) -> Verdict:
+def judge(
+    machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces, has_rung: bool = False
+) -> Verdict:
     """Of the rhythm that has gone on for `lasted_s`, with most of its evidence at this pace."""
-    stretch = machines.history[-min(max(SHORTEST_S, round(lasted_s) + 10), LONGEST_S) :]
+    stretch = (past := machines.history[-LONGEST_S:])[-max(SHORTEST_S, round(lasted_s) + 10) :]
     sampled, averaged, raw = spectrum.amplitudes(values := spectrum.centred(stretch))
     nearby = np.abs(np.log((spectrum.PER_MIN + 1e-9) / pace_per_min)) < np.log(NEARBY)
     peak = int(np.argmax(sampled * nearby))
@@ -57,7 +60,10 @@ def judge(machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces
     kept_per_min = spectrum.PER_MIN[np.argmax((spectrum.amplitudes(parts.T) ** 2).sum(0) * nearby)]
     if not paces.calls(kept_per_min):
         return Verdict(float(kept_per_min), "pace")
-    if sampled[peak] < machines.residue(per_min):
+    # A long call leaves so much evidence that a machine's trace would make it ring again.
+    lately = spectrum.amplitudes(values[-SHORTEST_S:])[::2, peak]
+    has_ended = has_rung and (lately < ENDED_SHARE * min(sampled[peak], raw[peak])).any()
+    if has_ended or sampled[peak] < machines.residue(per_min):
         return Verdict(per_min, "machine")
     if any(max(sampled[peak], raw[peak]) < each.room_at(per_min) for each in machines.running):
         return Verdict(per_min, "misfit")
@@ -67,5 +73,6 @@ def judge(machines: Machines, lasted_s: float, pace_per_min: float, paces: Paces
     are_all_faster = machines.running and all(each.per_min > per_min for each in machines.running)
     if are_all_faster and spectrum.is_any_overtone(raw, per_min):
         return Verdict(per_min, "echo")
+    is_in_step = spectrum.is_in_step(past[:, 2:], per_min, SHORTEST_S if has_rung else len(values))
     is_alias = spectrum.is_alias(sampled, averaged, raw)[peak]
-    return Verdict(float(kept_per_min), "machine" if is_alias else None)
+    return Verdict(float(kept_per_min), "machine" if is_in_step or is_alias else None)
