@@ -7,8 +7,7 @@ import numpy as np
 
 from nightbell.signals.frame import frames_in
 
-WARM_UP_FRAMES = frames_in(4)
-UPDATE_FRAMES = frames_in(4)
+WARM_UP_FRAMES = UPDATE_FRAMES = frames_in(4)
 
 
 class Baseline:

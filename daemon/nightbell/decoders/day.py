@@ -18,7 +18,6 @@ RELEASE_SHARE = 0.5
 """A rise lasts until the signal falls to this share of the threshold, so a wobble is no release."""
 LONGEST_DROPOUT_S = 1.0
 """A held rise survives this much bad signal."""
-
 LONGEST_CLICK_FRAMES = frames_in(3)
 
 

@@ -25,7 +25,7 @@ from nightbell.decoders.rhythm.levels import BACKUP_NATS, Level, View
 from nightbell.decoders.rhythm.machine import Caller
 from nightbell.decoders.rhythm.machines import SAME_PER_MIN, Machines
 from nightbell.decoders.rhythm.paces import COUNT, Paces
-from nightbell.decoders.rhythm.score import CYCLE_S, Scorer
+from nightbell.decoders.rhythm.score import Scorer
 from nightbell.decoders.rhythm.stretches import RuledOut, Stretches
 from nightbell.signals.block import Array
 from nightbell.signals.frame import FRAME_HZ
@@ -76,8 +76,8 @@ class Signal:
         sampled, averaged = (good[-1], sum(good) / len(good)) if present else (nan, nan)
         score = self.scorer.score(self.machines.clean(sampled, averaged, paces, caller))
         self.missing_s = 0 if present else self.missing_s + 1
-        # A cough must not pass for a machine, or hide one. A large call has a crest in each cycle.
-        if isnan(score) and (caller == "none" or self.scorer.calm_s > 2 * CYCLE_S):
+        # A cough must not pass for a machine, or hide one. The crest of a large call is no cough.
+        if isnan(score) and caller == "none":
             self.machines.history[-1] = nan
         return score
 

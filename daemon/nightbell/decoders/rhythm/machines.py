@@ -36,7 +36,8 @@ REPLACING_SHARE = 0.45
 HIDING_NATS = 0.18
 """A machine with a smaller RMS hides no call. It may be one overtone of a train of pulses, whose
 others would only gain from a second hearing."""
-SLOW_PER_MIN, MASKING_SHARE = 8, 0.35  # A wave that is slower and larger stalls a call's evidence.
+COUGH_NATS, AROUND_COUGH_S = 0.7, np.r_[-14:-2, 3:15]  # A pump's crest has its like within a cycle.
+SLOW_PER_MIN, MASKING_SHARE = 8, 0.5  # A slower wave of this share stalls a call's evidence.
 ADRIFT_S = 16
 """After a break, the phase is sought afresh for this long."""
 
@@ -86,6 +87,8 @@ class Machines:
 
     def mark(self, per_min: float, lasted_s: float, paces: Paces) -> None:
         """A carer says that the rhythm near this pace is a machine's. It must still be steady."""
+        around = np.fmax.reduce([np.roll(self.history[:, 0], by_s) for by_s in AROUND_COUGH_S])
+        self.history[self.history[:, 0] > around + COUGH_NATS] = nan  # It would spoil the fit.
         values = spectrum.centred(self.history[-round(max(lasted_s, 360 / per_min)) :])
         sizes = spectrum.amplitudes(values)[0] * (np.abs(spectrum.PER_MIN - per_min) <= 1)
         per_min = float(spectrum.PER_MIN[np.argmax(sizes)])

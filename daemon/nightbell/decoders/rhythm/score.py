@@ -39,7 +39,7 @@ class Scorer:
         self._window: deque[float] = deque(maxlen=WINDOW_S)
         self._scale = self._z = self._least_step_nats = 0.0
         self._lagged, self._square = 0.0, 1.0
-        self._burst_s = self.calm_s = 0  # The seconds of a burst, and those since the one before.
+        self._burst_s = 0
         self._after_step: list[float] | None = None
 
     def recentre(self, least_nats: float = 0) -> None:
@@ -86,7 +86,6 @@ class Scorer:
     def _is_burst(self, log_power: float) -> bool:
         """A cough counts as missing. A burst that lasts is a change of level."""
         far = len(self._window) == WINDOW_S and log_power > max(self._window) + BURST_NATS
-        self.calm_s = self.calm_s if far else 1 if self._burst_s else self.calm_s + 1
         self._burst_s = self._burst_s + 1 if far else 0
         return 0 < self._burst_s <= LONGEST_BURST_S
 

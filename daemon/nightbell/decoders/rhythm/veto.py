@@ -19,7 +19,7 @@ NEARBY = 1.45
 """Paces within this factor are compared. Single breaths, at twice the pace, lie beyond it."""
 ECHO_SHARE = 0.25
 """With less than this share of its amplitude in the raw signal, a rhythm is of our own making."""
-ENDED_SHARE = 0.5  # A call whose last seconds have less of its amplitude than this is over.
+ENDED_SHARE, TRACE_RESIDUES = 0.5, 3  # A call is over once its last seconds are under both.
 LOUD_SHARE = 0.25  # The larger of two rhythms has this much of the variance, even in noise.
 
 Reason = Literal["pace", "machine", "marked"]
@@ -61,9 +61,9 @@ def judge(
     if not paces.calls(kept_per_min):
         return Verdict(float(kept_per_min), "pace")
     # A long call leaves so much evidence that a machine's trace would make it ring again.
-    lately = spectrum.amplitudes(values[-SHORTEST_S:])[::2, peak]
-    has_ended = has_rung and (lately < ENDED_SHARE * min(sampled[peak], raw[peak])).any()
-    if has_ended or sampled[peak] < machines.residue(per_min):
+    lately = spectrum.amplitudes(values[-SHORTEST_S:])[::2, peak].min()
+    has_ended = has_rung and lately < ENDED_SHARE * min(sampled[peak], raw[peak])
+    if (lately / TRACE_RESIDUES if has_ended else sampled[peak]) < machines.residue(per_min):
         return Verdict(per_min, "machine")
     if any(max(sampled[peak], raw[peak]) < each.room_at(per_min) for each in machines.running):
         return Verdict(per_min, "misfit")
