@@ -205,6 +205,29 @@ def test_a_rhythm_whose_call_is_marked_intended_goes_on_ringing():
     assert len(bench.play(rest, block_s=30).calls()) > 1
 
 
+def failed_marks(bench):
+    return [each for each in bench.named("notice") if "marked false" in each.message]
+
+
+def test_a_mark_that_takes_nothing_out_is_told_of_and_the_next_one_may_take():
+    """The pump has paused just as its call is marked."""
+    samples = beside(simulated([], 460), lambda t_s: swing(10, 0.6)(t_s) * (abs(t_s - 130) > 30))
+    bench = played(samples[:750])
+    bench.engine.label_call(bench.calls()[0].call_id, False)
+    assert not bench.engine.state().machines_per_min
+    assert len(failed_marks(bench.play(samples[750:2250], block_s=30))) == 1
+    bench.engine.label_call(bench.calls()[-1].call_id, False)
+    assert bench.engine.state().machines_per_min
+    assert len(failed_marks(bench.play(samples[2250:2300]))) == 1
+
+
+@pytest.mark.parametrize("intended", [False, True])
+def test_a_mark_that_takes_or_an_intended_call_gives_no_such_notice(intended):
+    bench, rest = marked_pump(160, intended)
+    bench.engine.label_call("of-last-night", False)
+    assert not failed_marks(bench.play(rest))
+
+
 def test_a_mark_ends_when_the_pump_breaks_off():
     bench, _ = marked_pump(150)
     bench.play(simulated([], 120, seed=2), block_s=30)

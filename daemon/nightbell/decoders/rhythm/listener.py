@@ -282,11 +282,12 @@ class Listener:
     def has_mark_at(self, pace_per_min: float) -> bool:
         return any(abs(each - pace_per_min) <= SAME_PER_MIN for each in self.marked_per_min)
 
-    def mark_call(self, call_id: str) -> None:
-        """A carer says that this call was false."""
+    def mark_call(self, call_id: str) -> bool:
+        """A carer says that this call was false. Returns False if taking its rhythm out failed."""
         if call := self._calls.get(call_id):
             self.mark_machine(call[0], self.now_s - call[1])
             self._calls = {k: c for k, c in self._calls.items() if not self.has_mark_at(c[0])}
+        return call_id not in self._calls
 
     def restore_marks(self, marked_per_min: Iterable[float], is_last_chance: bool) -> None:
         """Earlier in a restart a machine may not have started yet, so it must be plainly there."""

@@ -49,11 +49,8 @@ class FaultBoard:
 
     def report(self, name: str, detail: str | None) -> None:
         """For `Engine.set_fault`, which is how a fault is raised or cleared."""
-        before = dict(self._reported)
-        if detail is None:
-            self._reported.pop(name, None)
-        else:
-            self._reported[name] = detail
+        before, after = self._reported, {**self._reported, name: detail}
+        self._reported = {each: text for each, text in after.items() if text is not None}
         self._shared.events += faults.changes(before, self._reported)
 
     def silence(self, duration_s: float) -> None:
