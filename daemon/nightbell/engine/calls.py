@@ -107,11 +107,10 @@ class Calls:
                     call_id=call.call_id, cause=call.cause, rang_unix_s=unix_s
                 )
             confirmed, ring = report.outcome == "confirmed", report.demand.ring
-            return [
-                events.CallPlaced(
-                    call_id=call.call_id, cause=call.cause, confirmed=confirmed, ring=ring
-                )
-            ]
+            placed = events.CallPlaced(
+                call_id=call.call_id, cause=call.cause, confirmed=confirmed, ring=ring
+            )
+            return [placed]
         call.rings_done += 1
         call.placed, call.due_s = False, now_s + self.settings.repeat_after_s
         # Faults ring again on their own clock, and nobody has to answer a test.

@@ -31,6 +31,7 @@ class Scene(NamedTuple):
     """The times since the evidence left chance, and since it was enough for `night-rhythm`."""
     histories: dict[str, dict[str, Array]]
     """With a call: the last minutes of each lead, by the same keys."""
+    rhythm_goes_on: bool = False
 
 
 class Standing(NamedTuple):
@@ -86,6 +87,7 @@ class Observer:
             now_s - attempt.began_s,
             max(0, now_s - attempt.enough_s),
             {kind: each.by_lead() for kind, each in histories.items() if is_call},
+            not attempt.has_faded,
         )
 
     def apply(self, standing: Standing) -> None:

@@ -37,6 +37,9 @@ WAY_OF: dict[Cause, Way] = {
     "answer": "answer",
 }
 INVITATION_S = 300
+HEAD_START_S = 45
+"""The person may start when they are told, and so this long before the invitation."""
+IF_A_MACHINE = "If a machine runs, stop it or mark its call, and ask again"
 MOST_CALLS = 500
 """A label for a call further back than this proves nothing."""
 SHORTEST_MISS_S = 60
@@ -67,6 +70,8 @@ class Proofs:
         self.labels_known = False
         """A label that was given while the daemon was down may have taken the proof back."""
         self._judged_with: Config | None = None
+        self._invited_amid_rhythm = False
+        """An attempt's age alone would not show that, as a practice leaves evidence behind."""
 
     @property
     def movement(self) -> str:
@@ -85,9 +90,10 @@ class Proofs:
             case ProofChanged(state="invited"):
                 self._note_unanswered_invitation()
                 state.invited_for_s = INVITATION_S
+                self._invited_amid_rhythm = scene.rhythm_goes_on
             case CallRequested() if _is_own(event) and scene.has_signal:
-                if self._rings_nobody:
-                    self._end_invitation(self._rings_nobody)
+                if reason := self._rings_nobody or self._doubt_of(event):
+                    self._end_invitation(reason)
                 else:
                     self._add(self._own_call(event))
             case CallPlaced(call_id=call_id):
@@ -116,6 +122,20 @@ class Proofs:
             self._announce("its call was labelled false")
 
     # Attempts
+
+    def _doubt_of(self, call: CallRequested) -> str:
+        """Why it may be a machine's, whose pace and leads would then pass for the person's."""
+        if WAY_OF[call.cause] != "rhythm":
+            return ""
+        lasted_s = call.under_way_s or 0
+        if call.cause == "sequence":  # It counts only its last few movements.
+            lasted_s = self.scene.began_ago_s
+        elif lasted_s and call.pace_per_min is None:
+            return f"two rhythms were in the signal. {IF_A_MACHINE}"
+        was_going = self.state.invited_for_s and self._invited_amid_rhythm
+        if was_going and lasted_s > (self.scene.asked_ago_s or 0) + HEAD_START_S:
+            return f"the rhythm began well before they were asked. {IF_A_MACHINE}"
+        return ""
 
     def _add(self, call: OwnCall) -> None:
         earlier = [each for each in self.state.calls if each.way == call.way and each.proves]
