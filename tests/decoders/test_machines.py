@@ -221,10 +221,16 @@ def test_a_mark_that_takes_nothing_out_is_told_of_and_the_next_one_may_take():
     assert len(failed_marks(bench.play(samples[2250:2300]))) == 1
 
 
+def test_marking_a_forgotten_call_while_a_pump_rings_is_told_of():
+    bench = played(beside(simulated([], 150), swing(10, 0.6)))
+    bench.engine.label_call("from-before-a-restart", False)
+    assert len(failed_marks(bench.play(simulated([], 2)))) == 1
+
+
 @pytest.mark.parametrize("intended", [False, True])
 def test_a_mark_that_takes_or_an_intended_call_gives_no_such_notice(intended):
     bench, rest = marked_pump(160, intended)
-    bench.engine.label_call("of-last-night", False)
+    bench.engine.label_call("of-last-night", intended)
     assert not failed_marks(bench.play(rest))
 
 

@@ -1,5 +1,6 @@
 """A call that may have been a machine's rings as always, and proves nothing."""
 
+import numpy as np
 import pytest
 
 from proof_rig import Bedside
@@ -48,3 +49,48 @@ def test_once_the_pumps_call_is_marked_the_person_proves_theirs(tmp_path):
     assert not bed.play(samples[150 * 5 : 315 * 5])
     assert bed.prove(samples[315 * 5 :])
     assert bed.changes == ["invited", "proven"]
+
+
+def test_a_restart_in_the_invitation_does_not_let_a_pump_prove(tmp_path):
+    bed, samples = Bedside(tmp_path), beside(simulated([], 400), swing(9, 0.6))
+    bed.play(samples[: 200 * 5])
+    bed.invite()
+    bed.restart()
+    assert bed.play(samples[200 * 5 :])
+    assert bed.changes == ["invited", "expired"]
+
+
+def test_a_pump_whose_evidence_lapses_for_a_moment_proves_nothing(tmp_path):
+    bed, samples = Bedside(tmp_path), beside(simulated([], 400), swing(9, 0.6))
+    assert bed.play(samples[: 150 * 5])
+    bed.invite()
+    bed.engine.pipeline.listener.spend()
+    assert bed.play(samples[150 * 5 :])
+    assert bed.changes == ["invited", "expired"]
+
+
+def test_a_second_invitation_does_not_spoil_the_answer_to_the_first(tmp_path):
+    bed, samples = Bedside(tmp_path, config("day")), calling(60, 300)
+    bed.play(samples[: 55 * 5])
+    assert not bed.prove(samples[55 * 5 : 145 * 5])
+    assert bed.prove(samples[145 * 5 :])
+    assert bed.changes == ["invited", "invited", "proven"]
+
+
+def test_a_proof_may_follow_a_practice_with_hardly_a_rest(tmp_path):
+    bed = Bedside(tmp_path)
+    bed.play(simulated([], 60))
+    bed.engine.open_test_window(180, practice=True)
+    assert not bed.play(np.r_[calling(8, 56, seed=2), simulated([], 16, seed=3)])
+    assert bed.prove(calling(6, 120, seed=4))
+    assert bed.changes == ["invited", "proven"]
+
+
+def test_a_call_that_began_too_soon_counts_once_it_is_labelled_intended(tmp_path):
+    bed, samples = Bedside(tmp_path, config("day")), calling(60, 220)
+    assert not bed.play(samples[: 145 * 5])
+    assert bed.prove(samples[145 * 5 :])
+    assert bed.changes == ["invited", "expired"]
+    bed.label(next(each.call_id for each in bed.events if each.name == "call.requested"), True)
+    bed.turn()
+    assert bed.changes[-1] == "proven"

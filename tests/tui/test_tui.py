@@ -9,8 +9,9 @@ from textual.events import Key
 from textual.widget import Widget
 
 from nightbell.common.errors import InputError
-from nightbell.events import Click, Notice
+from nightbell.events import MARK_FAILED, Click, Notice, ProofChanged
 from nightbell.store import eventlog
+from nightbell_tui.link import Update
 from nightbell_tui.plot import Trace
 from rig import calibrate_listener
 from site_rig import wait_for
@@ -192,6 +193,16 @@ async def test_a_night_is_labelled_corrected_and_totalled(site):
     assert "100% error-free" in site.run("nights", "list").stdout
     site.run("nights", "label", site.logged("call.placed")[0]["call_id"], "false")
     assert "100% with false" in site.run("nights", "list").stdout
+
+
+async def test_a_refused_proof_and_a_failed_mark_are_told_on_any_tab(site):
+    site.start()
+    async with technician(site) as tech:
+        await tech.sees("CANNOT call. No signal")
+        refusal = ProofChanged(state="expired", reason="two rhythms were in the signal")
+        for event, words in ((refusal, "two rhythms"), (Notice(message=MARK_FAILED), "No machine")):
+            tech.app.follow(Update(tech.app.status, [event.record(0)], tech.app.account))
+            await tech.sees(words)
 
 
 async def test_no_value_crashes_a_plot(site):

@@ -12,7 +12,7 @@ from textual.screen import Screen
 from textual.widgets import Footer, Static, TabbedContent, TabPane, Tabs
 
 from nightbell.control.practice_text import rhythm_of
-from nightbell.events import Record
+from nightbell.events import MARK_FAILED, Record
 from nightbell.store.home import Home
 from nightbell_tui.bars import FirstLine, Message
 from nightbell_tui.bedside_app import BedsideApp
@@ -26,6 +26,7 @@ from nightbell_tui.panes.logs import LogsPane
 from nightbell_tui.panes.nights import NightsPane
 from nightbell_tui.panes.policies import PoliciesPane
 from nightbell_tui.panes.status import StatusPane
+from nightbell_tui.sentences import sentence
 from nightbell_tui.setup.pane import SetupPane
 
 PANES: dict[str, type[Pane]] = {
@@ -59,6 +60,13 @@ v  Prove the person's call     Digits  Change tab (Esc leaves a field)
 r  On Status: practise it      Tab     Move within a tab
 w  Wake the day decoders       Ctrl+P  Find a command, such as backup
 n  On Status: needs (x stops)  q Quit. Nothing changes at the bedside"""
+
+
+def _is_refusal(record: Record) -> bool:
+    """The answer to a key that was pressed a while ago, which the Log tab alone would hide."""
+    if record["event"] == "proof.changed":
+        return bool(record["state"] == "expired")
+    return record.get("message") == MARK_FAILED
 
 
 class NightbellApp(BedsideApp):
@@ -108,6 +116,8 @@ class NightbellApp(BedsideApp):
                 self.traces.clear()
             elif record["event"] == "trace":
                 self.traces.append(record)
+            elif _is_refusal(record):
+                self.say(sentence(record), is_error=True)
         for pane in self._panes:
             pane.update_from(update)
 

@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from nightbell.engine.decoder_view import DecoderView
 
 SUPERVISION = Demand("supervision", 0, "supervision")
-MARK_FAILED = "The call marked false had no steady rhythm to take out. If it rings again, mark it."
 
 
 class Engine:
@@ -181,7 +180,7 @@ class Engine:
     def label_call(self, call_id: str, intended: bool) -> None:
         """If a false call's rhythm has run unbroken since, it is a machine until it breaks off."""
         if not intended and not self.pipeline.listener.mark_call(call_id):
-            self.emit(events.Notice(message=MARK_FAILED))
+            self.emit(events.Notice(message=events.MARK_FAILED))
 
     def request_call(self, request: CallRequested) -> str:
         """Every call starts here, whatever its cause."""

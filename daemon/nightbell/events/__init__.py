@@ -11,6 +11,7 @@ from nightbell.events.base import Record as Record
 Cause = Literal["sequence", "rhythm", "escape", "answer", "fault", "test"]
 NEAR_MISSES = ("call.near_miss", "call.vetoed")
 """The events that may stand for a call that did not ring."""
+MARK_FAILED = "No machine was taken out for the call marked false. If one rings, mark its new call."
 NOT_THE_PERSON: tuple[Cause, ...] = ("fault", "test")
 """The causes of a call that the person did not make."""
 MenuItem = Literal["nurse", "night", "day", "standby", "back"]

@@ -91,6 +91,8 @@ class ProofState(BaseModel):
     """What a proof vouches for, part by part."""
     calls: list[OwnCall] = []
     invited_for_s: float = 0
+    asked_amid_rhythm: bool = False
+    """Whether a rhythm that nobody had asked for was going on at the newest request."""
     aged_unix_s: float | None = None
     """The clock's reading when the ages were last brought up to date."""
     labels_read_to: Cursor | None = None

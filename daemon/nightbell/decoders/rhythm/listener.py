@@ -283,11 +283,11 @@ class Listener:
         return any(abs(each - pace_per_min) <= SAME_PER_MIN for each in self.marked_per_min)
 
     def mark_call(self, call_id: str) -> bool:
-        """A carer says that this call was false. Returns False if taking its rhythm out failed."""
+        """A carer says that this call was false. Returns False if its machine may ring again."""
         if call := self._calls.get(call_id):
             self.mark_machine(call[0], self.now_s - call[1])
             self._calls = {k: c for k, c in self._calls.items() if not self.has_mark_at(c[0])}
-        return call_id not in self._calls
+        return call_id not in self._calls if call else not self.rung
 
     def restore_marks(self, marked_per_min: Iterable[float], is_last_chance: bool) -> None:
         """Earlier in a restart a machine may not have started yet, so it must be plainly there."""

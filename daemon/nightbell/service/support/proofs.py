@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable
 
 from nightbell.decoders.call_chance import Outcome
+from nightbell.decoders.rhythm.machines import SAME_PER_MIN
 from nightbell.engine.settings import Config
 from nightbell.engine.ways import (
     MUSCLE,
@@ -39,7 +40,10 @@ WAY_OF: dict[Cause, Way] = {
 INVITATION_S = 300
 HEAD_START_S = 45
 """The person may start when they are told, and so this long before the invitation."""
-IF_A_MACHINE = "If a machine runs, stop it or mark its call, and ask again"
+BY_CHANCE_S, SAME_RHYTHM_S = 16, 600
+IF_A_MACHINE = "If a machine runs, stop it, or mark a call that it rang alone"
+TWO_RHYTHMS = f"two rhythms were in the signal. {IF_A_MACHINE}"
+BEGAN_UNASKED = f"it began before they were asked. Let them rest a minute first. {IF_A_MACHINE}"
 MOST_CALLS = 500
 """A label for a call further back than this proves nothing."""
 SHORTEST_MISS_S = 60
@@ -50,6 +54,11 @@ WHOLE_OVER_RISE = 2.5
 def _is_own(call: CallRequested) -> bool:
     """Unclear answers ring too, and show only that the person was not understood."""
     return call.detail == "yes" if call.cause == "answer" else call.cause not in NOT_THE_PERSON
+
+
+def _is_one_of_two(call: CallRequested) -> bool:
+    """Such a call has no pace, and a machine's leads would pass for those that carried it."""
+    return call.cause == "rhythm" and bool(call.under_way_s) and call.pace_per_min is None
 
 
 def _readout_of(config: Config, way: Way | None) -> int:
@@ -70,8 +79,6 @@ class Proofs:
         self.labels_known = False
         """A label that was given while the daemon was down may have taken the proof back."""
         self._judged_with: Config | None = None
-        self._invited_amid_rhythm = False
-        """An attempt's age alone would not show that, as a practice leaves evidence behind."""
 
     @property
     def movement(self) -> str:
@@ -90,11 +97,15 @@ class Proofs:
             case ProofChanged(state="invited"):
                 self._note_unanswered_invitation()
                 state.invited_for_s = INVITATION_S
-                self._invited_amid_rhythm = scene.rhythm_goes_on
+                self._note_request()
+            case TestWindowChanged(state="open"):
+                self._note_request()
             case CallRequested() if _is_own(event) and scene.has_signal:
-                if reason := self._rings_nobody or self._doubt_of(event):
+                if reason := self._rings_nobody or (TWO_RHYTHMS if _is_one_of_two(event) else ""):
                     self._end_invitation(reason)
                 else:
+                    if self._began_unasked(event):
+                        self._end_invitation(BEGAN_UNASKED)
                     self._add(self._own_call(event))
             case CallPlaced(call_id=call_id):
                 for call in state.calls:
@@ -123,19 +134,24 @@ class Proofs:
 
     # Attempts
 
-    def _doubt_of(self, call: CallRequested) -> str:
-        """Why it may be a machine's, whose pace and leads would then pass for the person's."""
-        if WAY_OF[call.cause] != "rhythm":
-            return ""
-        lasted_s = call.under_way_s or 0
-        if call.cause == "sequence":  # It counts only its last few movements.
-            lasted_s = self.scene.began_ago_s
-        elif lasted_s and call.pace_per_min is None:
-            return f"two rhythms were in the signal. {IF_A_MACHINE}"
-        was_going = self.state.invited_for_s and self._invited_amid_rhythm
-        if was_going and lasted_s > (self.scene.asked_ago_s or 0) + HEAD_START_S:
-            return f"the rhythm began well before they were asked. {IF_A_MACHINE}"
-        return ""
+    def _note_request(self) -> None:
+        """A rhythm that follows a recent request, such as a practice, was asked for."""
+        scene, state = self.scene, self.state
+        is_recent = scene.asked_ago_s is not None and scene.asked_ago_s < INVITATION_S
+        if state.asked_amid_rhythm or not is_recent:
+            state.asked_amid_rhythm = scene.rhythm_goes_on and scene.began_ago_s > BY_CHANCE_S
+
+    def _began_unasked(self, call: CallRequested) -> bool:
+        """A machine's evidence can lapse for a moment, so its earlier calls give it away too."""
+        if not (self.state.asked_amid_rhythm and WAY_OF[call.cause] == "rhythm"):
+            return False
+        # The sequence counts only its last few movements.
+        lasted_s = self.scene.began_ago_s if call.cause == "sequence" else call.under_way_s or 0
+        return lasted_s > (self.scene.asked_ago_s or 0) + HEAD_START_S or any(
+            abs(each.pace_per_min - (call.pace_per_min or 0)) <= SAME_PER_MIN
+            for each in self.state.calls
+            if each.pace_per_min and each.age_s < SAME_RHYTHM_S and not each.proves
+        )
 
     def _add(self, call: OwnCall) -> None:
         earlier = [each for each in self.state.calls if each.way == call.way and each.proves]
