@@ -4,13 +4,9 @@ import numpy as np
 import pytest
 
 from proof_rig import Bedside
-from rig import beside, calling, config, simulated, swing
+from rig import beside, calling, config, named, simulated, swing
 
 pytestmark = pytest.mark.slow
-
-
-def last_reason(bed):
-    return [each.reason for each in bed.events if each.name == "proof.changed"][-1]
 
 
 @pytest.mark.parametrize("policy", ["night-rhythm", "night", "day"])
@@ -19,7 +15,7 @@ def test_a_pump_that_rings_in_an_invitation_proves_nothing(tmp_path, policy):
     bed.play(samples[: 110 * 5])
     assert bed.prove(samples[110 * 5 :])
     assert bed.changes == ["invited", "expired"]
-    assert "before they were asked" in last_reason(bed)
+    assert "before they were asked" in named(bed.events, "proof.changed")[-1].reason
 
 
 def test_a_call_that_is_one_of_two_rhythms_proves_nothing_even_if_labelled(tmp_path):
@@ -27,7 +23,7 @@ def test_a_call_that_is_one_of_two_rhythms_proves_nothing_even_if_labelled(tmp_p
     bed = Bedside(tmp_path)
     samples = beside(calling(100, 220, breaths_per_min=11), swing(8.5, 0.5))
     assert bed.play(samples[: 220 * 5]) == ["rhythm", "rhythm"]
-    second = [each for each in bed.events if each.name == "call.requested"][-1]
+    second = named(bed.events, "call.requested")[-1]
     assert second.pace_per_min is None
     bed.label(second.call_id, True)
     assert bed.status().readiness == "unproven"
@@ -45,7 +41,7 @@ def test_once_the_pumps_call_is_marked_the_person_proves_theirs(tmp_path):
     bed = Bedside(tmp_path)
     samples = beside(calling(320, 420, breaths_per_min=18), swing(10, 0.6))
     assert bed.play(samples[: 150 * 5]) == ["rhythm"]
-    bed.label(next(each.call_id for each in bed.events if each.name == "call.requested"), False)
+    bed.label(named(bed.events, "call.requested")[0].call_id, False)
     assert not bed.play(samples[150 * 5 : 315 * 5])
     assert bed.prove(samples[315 * 5 :])
     assert bed.changes == ["invited", "proven"]
@@ -91,6 +87,6 @@ def test_a_call_that_began_too_soon_counts_once_it_is_labelled_intended(tmp_path
     assert not bed.play(samples[: 145 * 5])
     assert bed.prove(samples[145 * 5 :])
     assert bed.changes == ["invited", "expired"]
-    bed.label(next(each.call_id for each in bed.events if each.name == "call.requested"), True)
+    bed.label(named(bed.events, "call.requested")[0].call_id, True)
     bed.turn()
     assert bed.changes[-1] == "proven"

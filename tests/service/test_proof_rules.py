@@ -80,6 +80,33 @@ def test_an_attempt_is_timed_from_the_request_to_enough_evidence(cause, times, o
     assert story.told == [events.ProofChanged(state="proven", call_id="a")]
 
 
+@pytest.mark.parametrize(
+    ("going_s", "since_call_s", "state"),
+    [(30, 60, "expired"), (5, 60, "proven"), (30, 700, "proven")],
+)
+def test_an_unexplained_call_casts_doubt_only_while_recent_and_amid_a_rhythm(
+    going_s, since_call_s, state
+):
+    story = Story().call("earlier", pace=14).see(unix_s=1000 + since_call_s)
+    story.see(INVITED, rhythm_goes_on=True, began_ago_s=going_s).call(pace=14, asked_ago_s=20)
+    assert [each.state for each in story.told] == [state]
+
+
+def test_a_call_that_was_labelled_intended_casts_no_doubt():
+    story = Story().call("earlier", pace=14).label(earlier=True)
+    story.see(INVITED, rhythm_goes_on=True, began_ago_s=30).call(pace=14, asked_ago_s=20)
+    assert story.proofs.state.proof == "a"
+
+
+def test_a_practice_clears_the_doubt_of_an_earlier_invitation():
+    story = Story().see(INVITED, rhythm_goes_on=True, began_ago_s=100)
+    story.call(cause="sequence", asked_ago_s=10, began_ago_s=110)
+    story.see(events.TestWindowChanged(state="open"), rhythm_goes_on=False, asked_ago_s=90)
+    story.see(INVITED, rhythm_goes_on=True, asked_ago_s=70, began_ago_s=60)
+    story.call("b", cause="sequence", asked_ago_s=30, began_ago_s=90)
+    assert [each.state for each in story.told] == ["expired", "proven"]
+
+
 def test_an_unasked_call_counts_once_and_only_while_it_is_labelled_intended():
     story = Story().call(asked_ago_s=500, began_ago_s=20).call("b")
     assert story.attempts == []

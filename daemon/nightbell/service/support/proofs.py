@@ -40,7 +40,10 @@ WAY_OF: dict[Cause, Way] = {
 INVITATION_S = 300
 HEAD_START_S = 45
 """The person may start when they are told, and so this long before the invitation."""
-BY_CHANCE_S, SAME_RHYTHM_S = 16, 600
+BY_CHANCE_S = 16
+"""Evidence that is younger than about two cycles may be chance, and no rhythm."""
+SAME_RHYTHM_S = 600
+"""A call at the pace of an unexplained one that is this recent may come from the same machine."""
 IF_A_MACHINE = "If a machine runs, stop it, or mark a call that it rang alone"
 TWO_RHYTHMS = f"two rhythms were in the signal. {IF_A_MACHINE}"
 BEGAN_UNASKED = f"it began before they were asked. Let them rest a minute first. {IF_A_MACHINE}"
@@ -101,12 +104,7 @@ class Proofs:
             case TestWindowChanged(state="open"):
                 self._note_request()
             case CallRequested() if _is_own(event) and scene.has_signal:
-                if reason := self._rings_nobody or (TWO_RHYTHMS if _is_one_of_two(event) else ""):
-                    self._end_invitation(reason)
-                else:
-                    if self._began_unasked(event):
-                        self._end_invitation(BEGAN_UNASKED)
-                    self._add(self._own_call(event))
+                self._take_call(event)
             case CallPlaced(call_id=call_id):
                 for call in state.calls:
                     if call.call_id == call_id and not call.placed:
@@ -133,6 +131,17 @@ class Proofs:
             self._announce("its call was labelled false")
 
     # Attempts
+
+    def _take_call(self, call: CallRequested) -> None:
+        if self._rings_nobody:
+            self._end_invitation(self._rings_nobody)
+        elif _is_one_of_two(call):
+            self._end_invitation(TWO_RHYTHMS)
+        elif self._began_unasked(call):
+            self._end_invitation(BEGAN_UNASKED)
+            self._add(self._own_call(call))  # It is now uninvited, so a label can make it count.
+        else:
+            self._add(self._own_call(call))
 
     def _note_request(self) -> None:
         """A rhythm that follows a recent request, such as a practice, was asked for."""
